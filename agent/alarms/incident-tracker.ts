@@ -1,0 +1,247 @@
+import { overLimit } from '../../proto/errors.js';
+import { LIMITS } from '../../proto/limits.js';
+import { Prefix } from '../../proto/prefix.js';
+import { DAY, unixTime } from '../../proto/text/time.js';
+import type { DetectorContext } from '../detector/detector.js';
+import type { Verdict } from '../detector/verdict.js';
+import type { RouteEvent } from '../monitor/route-event.js';
+import { NO_PATH, type PathId } from '../tables/path-store.js';
+import type { PrefixId } from '../tables/prefix-index.js';
+import {
+  type Alarm,
+  blankAlarm,
+  type ExampleChange,
+  type Pattern,
+  type StoredAlarm,
+} from './alarm.js';
+import { alarmId } from './alarm-id.js';
+import { AlarmDraft } from './draft.js';
+import { Incident } from './incident.js';
+import { type Adopt, Lifecycle } from './lifecycle.js';
+
+/** A cleared alarm whose suspect is back within this time is reopened, not raised anew. */
+const RECURRENCE = DAY;
+/** A link or valley that has come back daily for this long is how the network works. */
+const HABIT = 3 * DAY;
+const NONE: readonly Incident[] = [];
+
+/** Groups verdicts into incidents, and knows which routes belong to which. */
+export class IncidentTracker {
+  private readonly incidents = new Map<string, Incident>();
+  private readonly byPrefix = new Map<PrefixId, readonly Incident[]>();
+  private readonly lifecycle: Lifecycle;
+  private nextCheckAt = Infinity;
+
+  constructor(
+    private readonly context: DetectorContext,
+    public hold: number,
+    private readonly adopt: Adopt,
+  ) {
+    this.lifecycle = new Lifecycle(context, adopt);
+  }
+
+  /** Returns whether someone has been told of the incident. */
+  report(
+    verdict: Verdict,
+    event: RouteEvent,
+    patterns: Pattern[],
+    example: () => ExampleChange,
+  ): boolean {
+    const { now } = this.context.clock;
+    const incident = this.incidents.get(verdict.key) ?? this.open(verdict);
+    if (!incident) return true;
+    const { draft } = incident;
+    if (this.isHabit(incident, verdict)) {
+      this.adopt(event.prefixId, event.path);
+      return false;
+    }
+    const isNew = draft.alarm.changes === 0;
+    incident.note(verdict.signature, verdict.victim, now);
+    incident.permanent ||= verdict.permanent;
+    if (verdict.weight > incident.weight) {
+      incident.weight = verdict.weight;
+      incident.findings = verdict.findings;
+      Object.assign(draft.alarm, {
+        kind: verdict.kind,
+        responsible: verdict.suspects,
+        summary: verdict.findings[0].text,
+        evidence: verdict.findings,
+        example: example(),
+        allowedBy: verdict.allowedBy,
+      });
+    }
+    draft.addChange(event.source.neighbour, patterns);
+    if (this.attach(incident, event.prefixId)) draft.addPrefix(event.prefix.toString());
+    this.stand(incident, event.prefixId);
+    if (verdict.urgent && verdict.allowedBy === null) this.lifecycle.announce(incident, 'critical');
+    else if (isNew) this.lifecycle.announce(incident, 'info');
+    return draft.alarm.severity !== 'info';
+  }
+
+  /** Notes a new route, or with NO_PATH the loss of one. Returns whether it is under an alarm. */
+  recognise(prefix: PrefixId, path: PathId): boolean {
+    let accused = false;
+    for (const incident of this.incidentsOf(prefix)) {
+      if (incident.draft.alarm.state === 'cleared') continue;
+      this.checkSoon(incident);
+      if (path === NO_PATH || !incident.marks(this.context.rib.paths.hops(path))) continue;
+      this.stand(incident, prefix);
+      accused = true;
+    }
+    return accused;
+  }
+
+  accuses(prefix: PrefixId, path: PathId): boolean {
+    return this.accusers(prefix, path).length > 0;
+  }
+
+  /** After a change of rules: takes a route out of the incidents that the rules no longer back. */
+  dismiss(prefix: PrefixId, path: PathId, keyNow: string | undefined, isAllowed: boolean): void {
+    for (const incident of this.accusers(prefix, path)) {
+      const restsOnRules =
+        isAllowed || incident.key.startsWith('own-') || incident.draft.alarm.allowedBy !== null;
+      if (incident.key === keyNow || !restsOnRules) continue;
+      incident.standing.delete(prefix);
+      incident.ending = isAllowed ? 'a rule now allows it' : 'the rules have changed';
+      this.checkSoon(incident);
+    }
+  }
+
+  tick(): void {
+    const { now } = this.context.clock;
+    if (now < this.nextCheckAt) return;
+    this.nextCheckAt = Infinity;
+    for (const incident of this.incidents.values()) {
+      if (now >= incident.checkAt) {
+        if (incident.draft.alarm.state === 'open' || incident.standing.size > 0)
+          this.lifecycle.check(incident, this.hold);
+        else if (now < incident.lastSeenAt + RECURRENCE)
+          incident.checkAt = incident.lastSeenAt + RECURRENCE;
+        else this.forget(incident);
+      }
+      this.nextCheckAt = Math.min(this.nextCheckAt, incident.checkAt);
+    }
+  }
+
+  restore({ alarm, tracking }: StoredAlarm): void {
+    const { rib, clock } = this.context;
+    const incident = this.create(tracking.key, {
+      ...alarm,
+      prefixes: alarm.prefixes.slice(0, 100),
+    });
+    const openedAt = clock.fromCalendar(unixTime(alarm.openedAt));
+    incident.weight = tracking.weight ?? 0;
+    incident.findings = alarm.evidence.filter(
+      ({ code }) => code !== 'peer-agreement' && code !== 'many-victims',
+    );
+    incident.permanent = tracking.permanent ?? false;
+    incident.lastSeenAt = clock.fromCalendar(unixTime(alarm.updatedAt));
+    incident.lastMessage = { at: clock.now, prefixCount: alarm.prefixCount };
+    for (const signature of tracking.signatures ?? []) incident.signatures.set(signature, openedAt);
+    for (const text of alarm.prefixes) {
+      const prefix = rib.prefixes.acquire(Prefix.parse(text));
+      if (this.attach(incident, prefix) && alarm.state === 'open')
+        incident.standing.set(prefix, clock.now);
+      rib.prefixes.release(prefix);
+    }
+    this.checkSoon(incident);
+  }
+
+  flush(): void {
+    for (const { draft } of this.incidents.values()) if (draft.changed) draft.publish(undefined);
+  }
+
+  private incidentsOf(prefix: PrefixId): readonly Incident[] {
+    return this.byPrefix.size === 0 ? NONE : (this.byPrefix.get(prefix) ?? NONE);
+  }
+
+  private accusers(prefix: PrefixId, path: PathId): readonly Incident[] {
+    const incidents = this.incidentsOf(prefix);
+    if (incidents.length === 0) return NONE;
+    return incidents.filter(
+      (incident) =>
+        incident.standing.has(prefix) && incident.marks(this.context.rib.paths.hops(path)),
+    );
+  }
+
+  private isHabit(incident: Incident, { kind, signature }: Verdict): boolean {
+    const { now } = this.context.clock;
+    const isAboutPath = kind === 'route-leak' || kind === 'forged-path';
+    return (
+      isAboutPath &&
+      !incident.permanent &&
+      incident.draft.alarm.severity !== 'critical' &&
+      now - (incident.signatures.get(signature) ?? now) > HABIT
+    );
+  }
+
+  private open({ key, kind, urgent }: Verdict): Incident | undefined {
+    const { clock, onLimit } = this.context;
+    if (
+      this.incidents.size >= LIMITS.trackedAlarms &&
+      !this.makeRoom() &&
+      !(urgent && this.incidents.size < 2 * LIMITS.trackedAlarms)
+    ) {
+      onLimit(overLimit('alarms at once', LIMITS.trackedAlarms));
+      return undefined;
+    }
+    return this.create(key, blankAlarm(alarmId(key, clock.calendar), kind, clock.iso));
+  }
+
+  /** Gives up the oldest incident that nobody is waiting on. */
+  private makeRoom(): boolean {
+    for (const incident of this.incidents.values()) {
+      const { draft } = incident;
+      if (draft.alarm.state === 'open' && draft.alarm.severity !== 'info') continue;
+      if (draft.alarm.state === 'open') draft.clear('too many alarms to follow');
+      this.forget(incident);
+      return true;
+    }
+    return false;
+  }
+
+  private create(key: string, alarm: Alarm): Incident {
+    const incident = new Incident(
+      key,
+      (tracking) => new AlarmDraft(alarm, this.context.clock, this.context.onAlarm, tracking),
+    );
+    this.incidents.set(key, incident);
+    return incident;
+  }
+
+  /** Returns whether the prefix is new to the incident. */
+  private attach(incident: Incident, prefix: PrefixId): boolean {
+    if (incident.prefixes.has(prefix)) return false;
+    if (this.byPrefix.size >= LIMITS.prefixesUnderAlarm && incident.prefixes.size > 0) {
+      this.context.onLimit(overLimit('prefixes under alarm', LIMITS.prefixesUnderAlarm));
+      return false;
+    }
+    incident.prefixes.add(prefix);
+    this.context.rib.prefixes.retain(prefix);
+    const others = this.byPrefix.get(prefix);
+    this.byPrefix.set(prefix, others ? [...others, incident] : incident.alone);
+    return true;
+  }
+
+  private stand(incident: Incident, prefix: PrefixId): void {
+    if (incident.prefixes.has(prefix) && !incident.standing.has(prefix))
+      incident.standing.set(prefix, this.context.clock.now);
+    this.checkSoon(incident);
+  }
+
+  private checkSoon(incident: Incident): void {
+    incident.checkAt = this.nextCheckAt = 0;
+  }
+
+  private forget(incident: Incident): void {
+    if (incident.draft.changed) incident.draft.publish(undefined);
+    this.incidents.delete(incident.key);
+    incident.checkAt = Infinity;
+    for (const prefix of incident.prefixes) {
+      const others = this.incidentsOf(prefix).filter((other) => other !== incident);
+      if (others.length > 0) this.byPrefix.set(prefix, others);
+      else this.byPrefix.delete(prefix);
+      this.context.rib.prefixes.release(prefix);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import { MOST_VICTIMS } from '../evidence/corroboration.js';
+import { signaturesOf } from '../evidence/observation.js';
+import type { PrefixId } from '../tables/prefix-index.js';
+import type { Finding, Tracking } from './alarm.js';
+import type { AlarmDraft } from './draft.js';
+
+const MOST_SIGNATURES = 20_000;
+
+/** One suspect's doing, from its first bad route until a day after its last. */
+export class Incident {
+  readonly draft: AlarmDraft;
+  /** The strongest single verdict so far. */
+  weight = -Infinity;
+  findings: Finding[] = [];
+  permanent = false;
+  /** Every prefix that the alarm names. Each holds a reference in the index. */
+  readonly prefixes = new Set<PrefixId>();
+  /** Those that may still have a bad route, each with the time since when, oldest first. */
+  readonly standing = new Map<PrefixId, number>();
+  /** Each with the time at which it was first seen. */
+  readonly signatures = new Map<string, number>();
+  readonly victims = new Set<number>();
+  /** The list of incidents that all prefixes under this one alone share. */
+  readonly alone: readonly Incident[] = [this];
+  /** Why the last standing prefix left. */
+  ending = '';
+  /** Since when no bad route has stood. */
+  goneSince: number | undefined = undefined;
+  lastSeenAt = 0;
+  checkAt = 0;
+  lastMessage = { at: 0, prefixCount: 0 };
+  storedAt = 0;
+
+  constructor(
+    readonly key: string,
+    createDraft: (tracking: () => Tracking) => AlarmDraft,
+  ) {
+    this.draft = createDraft(() => ({
+      key,
+      weight: this.weight,
+      permanent: this.permanent,
+      signatures: [...this.signatures.keys()],
+    }));
+  }
+
+  note(signature: string, victim: number, now: number): void {
+    if (!this.signatures.has(signature) && this.signatures.size < MOST_SIGNATURES)
+      this.signatures.set(signature, now);
+    if (this.victims.size < MOST_VICTIMS) this.victims.add(victim);
+    this.lastSeenAt = now;
+  }
+
+  /** Whether a path bears the mark of this incident. */
+  marks(hops: number[]): boolean {
+    return signaturesOf(hops).some((signature) => this.signatures.has(signature));
+  }
+}

@@ -1,0 +1,156 @@
+import { DAY, MINUTE } from '../../proto/text/time.js';
+import type { DetectorContext } from '../detector/detector.js';
+import { breadth, peerAgreement } from '../evidence/corroboration.js';
+import { CRITICAL_WEIGHT, testimony, WARNING_WEIGHT, weightOf } from '../evidence/observation.js';
+import type { HeldRoute } from '../monitor/routers.js';
+import type { PathId } from '../tables/path-store.js';
+import type { PrefixId } from '../tables/prefix-index.js';
+import { atLeast, type EventType, type Severity } from './alarm.js';
+import type { Incident } from './incident.js';
+
+/** Teaches the memory a route that has outlasted suspicion. */
+export type Adopt = (prefix: PrefixId, path: PathId) => void;
+
+/** A route must stay away this long before its alarm clears, so that a flap is one alarm. */
+const CLEAR_DELAY = 15;
+/** How long a route must stand before it has become usual. */
+const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
+/** A lost session takes its routes silently, so standing incidents are also looked at unasked. */
+const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 30, critical: 10 };
+const UPDATE_INTERVAL = 5 * MINUTE;
+const STORE_INTERVAL = 2;
+const PREFIXES_PER_CHECK = 2000;
+
+/** Takes an incident through its life: raised, escalated, updated, cleared, perhaps reopened. */
+export class Lifecycle {
+  constructor(
+    private readonly context: DetectorContext,
+    private readonly adopt: Adopt,
+  ) {}
+
+  /** Makes the alarm open at no less than this severity, and says so if that is news. */
+  announce(incident: Incident, severity: Severity): void {
+    const { draft } = incident;
+    const wasCleared = draft.alarm.state === 'cleared';
+    if (wasCleared) draft.reopen();
+    const escalation = atLeast(draft.alarm.severity, severity)
+      ? undefined
+      : draft.escalate(severity);
+    if (wasCleared || incident.lastMessage.prefixCount === 0) this.tell(incident, 'raised');
+    else if (escalation) this.tell(incident, escalation);
+  }
+
+  check(incident: Incident, hold: number): void {
+    const { now } = this.context.clock;
+    const { draft } = incident;
+    const routers = this.context.routers();
+    const canSeeAbsence = draft.alarm.peers.every(({ router }) => routers.showsAbsence(router));
+    const oldest = this.findStanding(incident, canSeeAbsence);
+    incident.checkAt = now + CHECK_INTERVAL[draft.alarm.severity];
+    if (oldest) {
+      incident.goneSince = undefined;
+      incident.lastSeenAt = now;
+      if (now >= oldest.since + hold) this.weigh(incident, oldest.prefix);
+      else incident.checkAt = Math.min(incident.checkAt, oldest.since + hold);
+    } else if (incident.standing.size > 0)
+      incident.checkAt = now + (canSeeAbsence ? 1 : CLEAR_DELAY);
+    else if (draft.alarm.state === 'open') {
+      incident.goneSince ??= now;
+      incident.checkAt = incident.goneSince + CLEAR_DELAY;
+      if (now >= incident.checkAt) draft.clear(incident.ending);
+    }
+    this.reportGrowth(incident);
+  }
+
+  /** The prefix whose bad route has stood longest. Drops those that are gone or have become usual. */
+  private findStanding(
+    incident: Incident,
+    canSeeAbsence: boolean,
+  ): { prefix: PrefixId; since: number } | undefined {
+    let budget = PREFIXES_PER_CHECK;
+    for (const [prefix, since] of incident.standing) {
+      if (budget-- === 0) break;
+      const routes = this.badRoutes(incident, prefix);
+      const isUsual =
+        !incident.permanent &&
+        this.context.clock.now - since > USUAL_AFTER[incident.draft.alarm.severity];
+      if (routes.length > 0 && !isUsual) return { prefix, since };
+      if (routes.length === 0 && !canSeeAbsence) continue;
+      incident.standing.delete(prefix);
+      incident.ending =
+        routes.length > 0 ? 'the route has stood long enough to be usual' : 'the route is gone';
+      // What an allow rule covers for a while must not become usual through it.
+      if (incident.draft.alarm.allowedBy === null)
+        for (const { path } of routes) this.adopt(prefix, path);
+    }
+    return undefined;
+  }
+
+  private badRoutes(incident: Incident, prefix: PrefixId): HeldRoute[] {
+    return this.context
+      .routers()
+      .routesFor(prefix)
+      .filter(({ path }) => incident.marks(this.context.rib.paths.hops(path)));
+  }
+
+  /** Adds what only time and other peers can tell, and sets the severity. */
+  private weigh(incident: Incident, prefix: PrefixId): void {
+    const { alarm } = incident.draft;
+    const { prefixes } = this.context.rib;
+    const covers = [...prefixes.covering.subarray(0, prefixes.findCovering(prefixes.read(prefix)))];
+    const all = [prefix, ...covers].flatMap((id) => this.context.routers().routesFor(id));
+    const evidence = testimony(
+      ...incident.findings,
+      peerAgreement(this.vantagePoints(this.badRoutes(incident, prefix)), this.vantagePoints(all)),
+      breadth(incident.victims.size),
+    );
+    const weight = weightOf(evidence);
+    // The record keeps the strongest case that there has been.
+    if (
+      weight > weightOf(alarm.evidence) ||
+      !alarm.evidence.some(({ code }) => code === 'peer-agreement')
+    ) {
+      alarm.evidence = evidence;
+      incident.draft.changed = true;
+    }
+    if (alarm.allowedBy !== null || weight < WARNING_WEIGHT) this.announce(incident, 'info');
+    else this.announce(incident, weight >= CRITICAL_WEIGHT ? 'critical' : 'warning');
+  }
+
+  /** Loc-RIB repeats a neighbour's route, so it counts only where no neighbour shows the path. */
+  private vantagePoints(routes: HeldRoute[]): number {
+    const isRepeat = ({ source, path }: HeldRoute): boolean =>
+      source.view === 'loc-rib' &&
+      routes.some((other) => other.path === path && other.source.view !== 'loc-rib');
+    return new Set(
+      routes
+        .filter((route) => !isRepeat(route))
+        .map(({ source, path }) => source.vantage(this.context.rib.paths, path)),
+    ).size;
+  }
+
+  private reportGrowth(incident: Incident): void {
+    const { now } = this.context.clock;
+    const { draft, lastMessage } = incident;
+    // A message is worth it when the alarm has doubled; smaller steps are only stored.
+    const hasDoubled =
+      draft.alarm.state === 'open' && draft.alarm.prefixCount >= 2 * lastMessage.prefixCount;
+    const messageAt =
+      lastMessage.at +
+      (draft.alarm.prefixCount >= 10 * lastMessage.prefixCount ? STORE_INTERVAL : UPDATE_INTERVAL);
+    if (hasDoubled && now >= messageAt) this.tell(incident, 'updated');
+    if (!draft.changed) return;
+    if (now < incident.storedAt + STORE_INTERVAL)
+      incident.checkAt = Math.min(incident.checkAt, now + STORE_INTERVAL);
+    else {
+      incident.storedAt = now;
+      draft.publish(undefined);
+    }
+  }
+
+  private tell(incident: Incident, event: EventType): void {
+    incident.storedAt = this.context.clock.now;
+    incident.lastMessage = { at: incident.storedAt, prefixCount: incident.draft.alarm.prefixCount };
+    incident.draft.publish(event);
+  }
+}

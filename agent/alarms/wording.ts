@@ -1,0 +1,204 @@
+import { shortened } from '../../proto/text/printable.js';
+import type { Alarm, AlarmKind, EventType } from './alarm.js';
+
+const CALL_SUSPECT =
+  'Ask the NOC of the first suspect to withdraw it, and its upstream to filter it. Until then, reject the route at your border.';
+
+/** For each kind: what operators call it, and what to do next. */
+export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
+  'origin-hijack': {
+    title: 'Prefix hijack',
+    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix: ${CALL_SUSPECT}`,
+  },
+  'subprefix-hijack': {
+    title: 'More-specific hijack',
+    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix: ${CALL_SUSPECT}`,
+  },
+  'forged-path': {
+    title: 'Forged path',
+    advice: `Ask the origin whether the new neighbour is theirs. If not: ${CALL_SUSPECT}`,
+  },
+  'route-leak': {
+    title: 'Route leak',
+    advice:
+      'Ask the first suspect to stop exporting these routes, and the second to filter them. Until then, prefer another upstream for them.',
+  },
+  'rpki-invalid': {
+    title: 'RPKI-invalid route',
+    advice:
+      'Reject RPKI-invalid routes at your border, and tell the holder of the prefix, whose ROA may be out of date.',
+  },
+  'own-prefix-hijack': {
+    title: 'Your prefix is hijacked',
+    advice:
+      'Announce more-specifics of the prefix if you can. Ask the first suspect to withdraw it, and the second and your upstreams to filter it.',
+  },
+  'own-prefix-more-specific': {
+    title: 'Unexpected more-specific of your prefix',
+    advice:
+      'Check whether one of your routers or customers announces it. If none does, the origin is forged: call the AS next to it.',
+  },
+  'own-wrong-upstream': {
+    title: 'Wrong upstream for your network',
+    advice:
+      'If the suspect is a new neighbour, add it to the configuration. Otherwise it forges your AS number: ask it and its upstream to stop.',
+  },
+  'own-as-leak': {
+    title: 'Your AS is leaking',
+    advice:
+      'Check the export policy towards the second suspect now: you are giving transit between networks that are not your customers.',
+  },
+  'own-as-origin': {
+    title: 'Your AS originates a foreign prefix',
+    advice:
+      'Look for a stray static route or redistribution. If the prefix is yours, add it to the configuration.',
+  },
+  'routing-anomaly': {
+    title: 'Routing anomaly',
+    advice: 'Compare the old and new path, then ask the suspects whether the change is intended.',
+  },
+  'router-gone': {
+    title: 'Router gone',
+    advice: "Check the router's BMP session. Nothing is seen through it until it returns.",
+  },
+  'router-silent': {
+    title: 'Router silent',
+    advice:
+      'Check that the router still monitors its peers, or set bmp.silent_after if its tables are that quiet.',
+  },
+  'model-missing': {
+    title: 'No model',
+    advice:
+      'Install one with "beamwatch model install" or set model.source. Until then route leaks are not found.',
+  },
+  'model-overdue': {
+    title: 'Model overdue',
+    advice: 'Run "beamwatch model pull" to see why no newer one has come, or ask its publisher.',
+  },
+  'model-refused': {
+    title: 'Model update failed',
+    advice:
+      'The model in use is unchanged. Run "beamwatch model pull" for the cause, and tell the publisher.',
+  },
+  'rpki-stale': {
+    title: 'RPKI data stale',
+    advice: 'Check the validator. Detection goes on without it.',
+  },
+  'output-failing': {
+    title: 'Output failing',
+    advice:
+      'Check the receiver with "beamwatch test-alarm". Its alarms are queued until it is back.',
+  },
+  'limit-reached': {
+    title: 'Limit reached',
+    advice:
+      'See "beamwatch status" for the router at fault. Routes beyond the limit are not watched.',
+  },
+  'disk-full': {
+    title: 'Cannot write state',
+    advice: 'Free space in the state folder. Alarms still go out, but are kept only in memory.',
+  },
+  'state-damaged': {
+    title: 'Damaged file set aside',
+    advice: 'Check the disk. The agent went on without the file, which you may inspect or delete.',
+  },
+  test: { title: 'TEST, not a real alarm', advice: 'Nothing: this output works.' },
+  'storm-summary': {
+    title: 'Alarms held back',
+    advice: 'Run "beamwatch alarms" for the whole list.',
+  },
+};
+
+const PATH_CHARACTERS = 160;
+
+export function prefixList({ prefixes, prefixCount }: Alarm, most: number): string {
+  const shown = prefixes.slice(0, most);
+  return (
+    shown.join(', ') +
+    (prefixCount > shown.length
+      ? ` and ${prefixCount - shown.length} more (${prefixCount} in all)`
+      : '')
+  );
+}
+
+export function suspectList({ responsible, example }: Alarm, most = 3): string {
+  const hops = [...(example?.comparison?.newHops ?? []), ...(example?.comparison?.oldHops ?? [])];
+  const label = (asn: number): string => {
+    const name = hops.find((hop) => hop.asn === asn)?.name;
+    return name ? `AS${asn} (${name})` : `AS${asn}`;
+  };
+  return responsible.slice(0, most).map(label).join(', ');
+}
+
+/** A long path keeps its end, where the origin is. */
+export function shortPath(path: string | null | undefined): string {
+  if (!path) return 'none';
+  return path.length > PATH_CHARACTERS
+    ? `...${path.slice(-PATH_CHARACTERS).replace(/^\S*/, '')}`
+    : path;
+}
+
+export function stateNotes(alarm: Alarm): string[] {
+  return [
+    alarm.state === 'cleared'
+      ? `cleared ${String(alarm.clearedAt)}: ${String(alarm.clearReason)}`
+      : 'open',
+    alarm.allowedBy === null ? '' : `allowed: ${alarm.allowedBy}`,
+    alarm.muted ? 'muted' : '',
+    alarm.acknowledgedAt === null ? '' : 'acknowledged',
+  ].filter(Boolean);
+}
+
+/** One line, for syslog, traps and chat. What matters most comes first, in case it is cut. */
+export function alarmLine(alarm: Alarm, event: EventType): string {
+  const { example, id } = alarm;
+  const head = `${event === 'cleared' ? 'CLEARED' : alarm.severity.toUpperCase()} ${KINDS[alarm.kind].title}${event === 'updated' || event === 'escalated' ? ` (${event})` : ''} [${id}]`;
+  const ending = event === 'cleared' ? `; ${String(alarm.clearReason)}` : '';
+  if (!example) return `${head}: ${shortened(alarm.summary, 600)}${ending}`;
+  return `${head}: ${prefixList(alarm, 3)}; suspect ${suspectList(alarm, 1)}; old path ${shortPath(example.oldPath)}; new path ${shortPath(example.newPath)}${ending}`;
+}
+
+/** A few lines, for a terminal. */
+export function alarmBrief(alarm: Alarm): string[] {
+  const { example } = alarm;
+  const head = [
+    `${alarm.raisedAt}  ${alarm.severity.toUpperCase()}  ${KINDS[alarm.kind].title}  ${alarm.id}  (${stateNotes(alarm).join('; ')})`,
+    `  ${alarm.summary}`,
+  ];
+  if (!example) return head;
+  const cover =
+    example.oldPrefix === null || example.oldPrefix === example.prefix
+      ? ''
+      : `  (to ${example.oldPrefix})`;
+  return [
+    ...head,
+    `  prefixes  ${prefixList(alarm, 5)}`,
+    `  suspects  ${suspectList(alarm)}`,
+    `  old path  ${shortPath(example.oldPath)}${cover}`,
+    `  new path  ${shortPath(example.newPath)}`,
+  ];
+}
+
+/** The narrowest rule that would have kept this alarm quiet, as TOML. */
+export function allowRuleFor(alarm: Alarm): string[] {
+  const { example, kind } = alarm;
+  if (!example) return [];
+  const origin = example.newPath
+    .replace(/ ?\{.*/, '')
+    .split(' ')
+    .at(-1);
+  const suspect = alarm.responsible.at(0);
+  const isAboutPath = ['route-leak', 'forged-path', 'own-wrong-upstream', 'own-as-leak'].includes(
+    kind,
+  );
+  const prefixes =
+    alarm.prefixCount <= 10
+      ? [`prefixes = [${alarm.prefixes.map((prefix) => `"${prefix}"`).join(', ')}]`]
+      : [];
+  return [
+    '[[allow]]',
+    `reason = "expected, see alarm ${alarm.id}"`,
+    ...prefixes,
+    isAboutPath ? `via = [${String(suspect)}]` : `origins = [${String(origin)}]`,
+  ];
+}

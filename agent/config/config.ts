@@ -1,0 +1,188 @@
+import { readFileSync, statSync } from 'node:fs';
+import { requireFormat } from '../../proto/bundle/signing.js';
+import { located, malformed, overLimit } from '../../proto/errors.js';
+import { LIMITS } from '../../proto/limits.js';
+import type { Prefix } from '../../proto/prefix.js';
+import { decodeText } from '../../proto/text/lines.js';
+import { DAY, HOUR } from '../../proto/text/time.js';
+import type { ViewPolicy } from '../monitor/router.js';
+import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
+import { type NetworkConfig, readNetworkConfig } from './network-config.js';
+import { DEFAULT_ENTERPRISE, type OutputConfig, readOutputs } from './output-config.js';
+import { type Convert, flag, integer, oneOf, parsed, Section, text } from './section.js';
+import { parseDuration, parseExactPrefix } from './values.js';
+
+const CONFIG_FORMAT = 1;
+export const BMP_PORT = 11019;
+export const RTR_PORT = 323;
+export const HTTP_PORT = 9319;
+export const MODES = ['default', 'paper'] as const;
+export type Mode = (typeof MODES)[number];
+
+export interface BmpConfig extends ViewPolicy {
+  listen: Endpoint[];
+  allow: Prefix[];
+  connect: Endpoint[];
+  /** 0 never reports silence. */
+  silentAfter: number;
+}
+
+export interface ModelConfig {
+  file?: string;
+  trust?: string;
+  /** A published folder: a URL or a path. */
+  source?: string;
+  checkEvery: number;
+}
+
+export interface RpkiConfig {
+  rtr?: Endpoint;
+  file?: string;
+  ignoreExpiry: boolean;
+}
+
+export interface Config {
+  stateDir: string;
+  enterprise: number;
+  mode: Mode;
+  /** How long a suspicious route must stand before anyone is told. */
+  hold: number;
+  bmp: BmpConfig;
+  model: ModelConfig;
+  rpki: RpkiConfig;
+  network: NetworkConfig;
+  outputs: OutputConfig[];
+  http: { listen?: Endpoint; hosts: string[] };
+  store: { keep: number; mostAlarms: number };
+}
+
+const duration = parsed(parseDuration);
+
+function endpoint(defaultPort: number): Convert<Endpoint> {
+  return parsed((source) => parseEndpoint(source, defaultPort));
+}
+
+export function readConfigFile(path: string): Config {
+  let source: string;
+  try {
+    if (statSync(path).size > LIMITS.configBytes) throw overLimit('bytes', LIMITS.configBytes);
+    source = decodeText(readFileSync(path));
+  } catch (error) {
+    throw located(path, error);
+  }
+  return parseConfig(source, path);
+}
+
+/** An empty text gives the defaults. */
+export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
+  const root = Section.parse(source, path);
+  root.optional('format', (value) => {
+    requireFormat('this file', integer(1, 1e6)(value), CONFIG_FORMAT);
+  });
+  root.only(
+    'format',
+    'state_dir',
+    'enterprise_number',
+    'bmp',
+    'detection',
+    'model',
+    'rpki',
+    'own',
+    'watch',
+    'allow',
+    'syslog',
+    'snmp',
+    'webhook',
+    'journal',
+    'http',
+    'store',
+  );
+  const detection = root.section('detection').only('mode', 'hold');
+  const http = root.section('http').only('listen', 'hosts');
+  const store = root.section('store').only('keep', 'max_alarms');
+  const enterprise =
+    root.optional('enterprise_number', integer(1, 0xffffffff)) ?? DEFAULT_ENTERPRISE;
+  return {
+    stateDir: root.optional('state_dir', root.file) ?? '/var/lib/beamwatch',
+    enterprise,
+    mode: detection.optional('mode', oneOf(MODES)) ?? 'default',
+    hold: detection.optional('hold', duration) ?? 30,
+    bmp: readBmp(root.section('bmp')),
+    model: readModel(root.section('model')),
+    rpki: readRpki(root.section('rpki')),
+    network: readNetworkConfig(root),
+    outputs: readOutputs(root, enterprise),
+    http: {
+      listen: root.has('http')
+        ? (http.optional('listen', endpoint(HTTP_PORT)) ?? { host: '127.0.0.1', port: HTTP_PORT })
+        : undefined,
+      hosts: http.list('hosts', text),
+    },
+    store: {
+      keep: store.optional('keep', duration) ?? 90 * DAY,
+      mostAlarms: store.optional('max_alarms', integer(100, 1e7)) ?? 50_000,
+    },
+  };
+}
+
+function readBmp(section: Section): BmpConfig {
+  section.only('listen', 'allow', 'connect', 'vrfs', 'adj_rib_out', 'silent_after');
+  const bmp = {
+    listen: section.has('listen')
+      ? section.list('listen', endpoint(BMP_PORT))
+      : [{ host: '127.0.0.1', port: BMP_PORT }],
+    allow: section.list('allow', parsed(parseExactPrefix)),
+    connect: section.list('connect', endpoint(BMP_PORT)),
+    vrfs: section.list('vrfs', text),
+    adjRibOut: section.optional('adj_rib_out', flag) ?? false,
+    silentAfter: section.optional('silent_after', duration) ?? HOUR,
+  };
+  section.optional('listen', () => {
+    requireAllowList(bmp);
+  });
+  return bmp;
+}
+
+export function requireAllowList({ listen, allow }: BmpConfig): void {
+  const exposed = listen.find(({ host }) => !isLoopback(host));
+  if (!exposed || allow.length > 0) return;
+  throw malformed(
+    `BMP has no authentication, so listening on ${formatEndpoint(exposed)} needs a list of routers: set bmp.allow or --allow`,
+  );
+}
+
+function readModel(section: Section): ModelConfig {
+  section.only('file', 'trust', 'source', 'check_every');
+  if ((section.has('file') || section.has('source')) && !section.has('trust'))
+    throw section.error('trust', "is missing: no model is used without the publisher's root.pub");
+  return {
+    file: section.optional('file', section.file),
+    trust: section.optional('trust', section.file),
+    source: section.optional('source', (value) =>
+      text(value).includes('://') ? requireModelUrl(text(value)) : section.file(value),
+    ),
+    checkEvery: Math.max(1, section.optional('check_every', duration) ?? 6 * HOUR),
+  };
+}
+
+/** Signatures protect a model, but plain HTTP would let anyone on the path hold updates back. */
+export function requireModelUrl(source: string): string {
+  const url = URL.canParse(source) ? new URL(source) : undefined;
+  if (
+    url?.protocol === 'https:' ||
+    (url?.protocol === 'http:' && isLoopback(url.hostname.replace(/[[\]]/g, '')))
+  )
+    return source;
+  throw malformed('a model source must be a folder or an https:// URL (http:// only on loopback)');
+}
+
+function readRpki(section: Section): RpkiConfig {
+  section.only('rtr', 'file', 'ignore_expiry');
+  if (section.has('rtr') && section.has('file'))
+    throw section.error('file', 'give either rtr or file');
+  return {
+    rtr: section.optional('rtr', endpoint(RTR_PORT)),
+    file: section.optional('file', section.file),
+    ignoreExpiry: section.optional('ignore_expiry', flag) ?? false,
+  };
+}

@@ -1,0 +1,196 @@
+import { createHash } from 'node:crypto';
+import { malformed } from '../../proto/errors.js';
+import { quoted } from '../../proto/text/printable.js';
+import { SEVERITIES, type Severity } from '../alarms/alarm.js';
+import { type Endpoint, formatEndpoint, parseEndpoint } from './endpoint.js';
+import { flag, integer, oneOf, parsed, type Section, text } from './section.js';
+import { Secret } from './values.js';
+
+interface Common {
+  /** Names the output in logs and `status`, and keys its queue across restarts. */
+  name: string;
+  leastSeverity: Severity;
+  perMinute: number;
+}
+
+export interface SyslogConfig extends Common, Endpoint {
+  type: 'syslog';
+  transport: 'udp' | 'tcp' | 'tls';
+  format: 'rfc5424' | 'rfc3164';
+  facility: number;
+  enterprise: number;
+  caFile?: string;
+  certFile?: string;
+  keyFile?: string;
+}
+
+export interface SnmpUser {
+  name: string;
+  authProtocol: (typeof AUTH_PROTOCOLS)[number];
+  authPassword: Secret;
+  privProtocol: (typeof PRIV_PROTOCOLS)[number];
+  privPassword: Secret;
+}
+
+export interface SnmpConfig extends Common, Endpoint {
+  type: 'snmp';
+  inform: boolean;
+  enterprise: number;
+  security: { community: Secret } | { user: SnmpUser };
+}
+
+export type WebhookConfig = Common & { type: 'webhook'; url: Secret; token?: Secret };
+export type OutputConfig =
+  SyslogConfig | SnmpConfig | WebhookConfig | (Common & { type: 'journal' });
+
+/** RFC 5612 sets this enterprise number aside for documentation. */
+export const DEFAULT_ENTERPRISE = 32473;
+
+const PER_MINUTE = 60;
+const COMMON_KEYS = ['name', 'severity', 'per_minute'];
+const AUTH_PROTOCOLS = ['sha-256', 'sha-224', 'sha-384', 'sha-512', 'sha'] as const;
+const PRIV_PROTOCOLS = ['aes', 'aes-256', 'aes-256-c'] as const;
+const FACILITIES = new Map([
+  ['user', 1],
+  ['daemon', 3],
+  ...Array.from({ length: 8 }, (_, i): [string, number] => [`local${i}`, 16 + i]),
+]);
+
+export function syslogOutput(url: string, enterprise: number): SyslogConfig {
+  const match = /^(udp|tcp|tls):\/\/([^/]+)\/?$/i.exec(url.trim());
+  if (!match) throw malformed(`${quoted(url)} is not udp://, tcp:// or tls://HOST:PORT`);
+  const transport = match[1].toLowerCase() as SyslogConfig['transport'];
+  const endpoint = parseEndpoint(match[2], transport === 'tls' ? 6514 : 514);
+  const name = `syslog ${transport}://${formatEndpoint(endpoint)}`;
+  return {
+    type: 'syslog',
+    name,
+    leastSeverity: 'warning',
+    perMinute: PER_MINUTE,
+    transport,
+    ...endpoint,
+    format: 'rfc5424',
+    facility: 3,
+    enterprise,
+  };
+}
+
+export function snmpOutput(target: string, enterprise: number): SnmpConfig {
+  const endpoint = parseEndpoint(target, 162);
+  const security = { community: new Secret({ value: 'public' }) };
+  return {
+    type: 'snmp',
+    name: `snmp ${formatEndpoint(endpoint)}`,
+    leastSeverity: 'critical',
+    perMinute: PER_MINUTE,
+    ...endpoint,
+    inform: false,
+    enterprise,
+    security,
+  };
+}
+
+export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
+  const readers = {
+    syslog: readSyslog,
+    snmp: readSnmp,
+    webhook: readWebhook,
+    journal: readJournal,
+  };
+  const outputs: OutputConfig[] = [];
+  for (const [key, read] of Object.entries(readers)) {
+    for (const section of root.sections(key)) {
+      const output = read(section, enterprise);
+      output.name = section.optional('name', text) ?? output.name;
+      output.leastSeverity =
+        section.optional('severity', oneOf(SEVERITIES)) ?? output.leastSeverity;
+      output.perMinute = section.optional('per_minute', integer(1, 100_000)) ?? output.perMinute;
+      if (outputs.some(({ name }) => name === output.name))
+        throw section.error(
+          'name',
+          `another output is called "${output.name}"; give this one a name`,
+        );
+      outputs.push(output);
+    }
+  }
+  return outputs;
+}
+
+function readSyslog(section: Section, enterprise: number): SyslogConfig {
+  section.only('url', 'format', 'facility', 'ca_file', 'cert_file', 'key_file', ...COMMON_KEYS);
+  const output = section.required(
+    'url',
+    parsed((url) => syslogOutput(url, enterprise)),
+  );
+  const [caFile, certFile, keyFile] = ['ca_file', 'cert_file', 'key_file'].map((key) => {
+    if (section.has(key) && output.transport !== 'tls')
+      throw section.error(key, 'needs a tls:// url');
+    return section.optional(key, section.file);
+  });
+  if (section.has('cert_file') !== section.has('key_file'))
+    throw section.error('cert_file', 'cert_file and key_file go together');
+  const facility =
+    FACILITIES.get(section.optional('facility', oneOf([...FACILITIES.keys()])) ?? '') ??
+    output.facility;
+  const format =
+    section.optional('format', oneOf(['rfc5424', 'rfc3164'] as const)) ?? output.format;
+  return { ...output, format, facility, caFile, certFile, keyFile };
+}
+
+function readSnmp(section: Section, enterprise: number): SnmpConfig {
+  const securityKeys = section.has('user')
+    ? ['auth_protocol', 'auth_password', 'priv_protocol', 'priv_password']
+    : ['community'];
+  if (section.has('auth_password') && !section.has('user'))
+    throw section.error('user', 'is missing; SNMPv3 needs it');
+  section.only('target', 'inform', 'user', ...securityKeys, ...COMMON_KEYS);
+  const output = section.required(
+    'target',
+    parsed((target) => snmpOutput(target, enterprise)),
+  );
+  output.inform = section.optional('inform', flag) ?? false;
+  if (section.has('community'))
+    output.security = { community: section.required('community', section.secret) };
+  if (!section.has('user')) return output;
+  const password = (value: unknown): Secret => {
+    if (typeof value === 'string' && value.length < 8)
+      throw malformed('SNMPv3 needs at least 8 characters');
+    return section.secret(value);
+  };
+  const user = {
+    name: section.required('user', text),
+    authProtocol: section.optional('auth_protocol', oneOf(AUTH_PROTOCOLS)) ?? 'sha-256',
+    authPassword: section.required('auth_password', password),
+    privProtocol: section.optional('priv_protocol', oneOf(PRIV_PROTOCOLS)) ?? 'aes',
+    privPassword: section.required('priv_password', password),
+  };
+  return { ...output, security: { user } };
+}
+
+function readWebhook(section: Section): WebhookConfig {
+  section.only('url', 'token', ...COMMON_KEYS);
+  // A chat webhook's URL is its password, so the name holds only a digest of how it is given.
+  const digest = section.required('url', (value) => {
+    if (typeof value === 'string') requireHttpUrl(value);
+    return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 6);
+  });
+  return {
+    type: 'webhook',
+    name: `webhook ${digest}`,
+    leastSeverity: 'warning',
+    perMinute: 20,
+    url: section.required('url', section.secret),
+    token: section.optional('token', section.secret),
+  };
+}
+
+export function requireHttpUrl(url: string): URL {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
+    throw malformed('must be an http:// or https:// URL');
+  return new URL(url);
+}
+
+function readJournal(section: Section): OutputConfig {
+  section.only(...COMMON_KEYS);
+  return { type: 'journal', name: 'journal', leastSeverity: 'warning', perMinute: PER_MINUTE };
+}

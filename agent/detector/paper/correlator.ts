@@ -1,0 +1,131 @@
+import { counted } from '../../../proto/text/printable.js';
+import { unixTime } from '../../../proto/text/time.js';
+import { type Alarm, blankAlarm, type StoredAlarm } from '../../alarms/alarm.js';
+import { alarmId } from '../../alarms/alarm-id.js';
+import { AlarmDraft } from '../../alarms/draft.js';
+import { WINDOW } from '../../engine/score-threshold.js';
+import { finding } from '../../evidence/observation.js';
+import type { DetectorContext } from '../detector.js';
+import type { PrefixEvent, SuspiciousChange } from './prefix-event.js';
+
+interface Anomaly {
+  draft: AlarmDraft;
+  prefixes: Set<string>;
+  /** For each responsible AS, the number of events that blame it. */
+  blame: Map<number, number>;
+  lastChangeAt: number;
+}
+
+export const PAPER_KEY = 'paper';
+
+/** Joins anomalous prefix events that overlap in time and share a responsible AS into alarms. */
+export class Correlator {
+  private readonly open = new Map<string, Anomaly>();
+
+  constructor(private readonly context: DetectorContext) {}
+
+  /** A further change of an event that is already in an alarm. Returns false if that has closed. */
+  extend(event: PrefixEvent, change: SuspiciousChange): boolean {
+    const anomaly = this.open.get(event.alarmId ?? '');
+    if (!anomaly) return false;
+    anomaly.lastChangeAt = change.time;
+    anomaly.draft.addChange(change.neighbour, change.patterns);
+    return true;
+  }
+
+  add(event: PrefixEvent, responsible: number[], vantageThreshold: number): void {
+    const related = [...this.open.values()].filter(({ blame }) =>
+      responsible.some((asn) => blame.has(asn)),
+    );
+    const anomaly = related.at(0) ?? this.raise(event, vantageThreshold);
+    for (const other of related.slice(1)) this.merge(other, anomaly);
+    event.alarmId = anomaly.draft.alarm.id;
+    anomaly.lastChangeAt = event.lastChangeAt;
+    for (const { neighbour, patterns, seenAt } of event.changes)
+      anomaly.draft.addChange(neighbour, patterns, seenAt);
+    this.include(
+      anomaly,
+      [event.prefix],
+      responsible.map((asn) => [asn, 1]),
+    );
+    if (related.length === 0) anomaly.draft.publish('raised');
+  }
+
+  tick(): void {
+    for (const [id, { draft, lastChangeAt }] of this.open) {
+      if (this.context.clock.now - lastChangeAt < WINDOW) continue;
+      draft.clear('no suspicious change for two hours');
+      this.open.delete(id);
+    }
+  }
+
+  flush(): void {
+    for (const { draft } of this.open.values()) if (draft.changed) draft.publish(undefined);
+  }
+
+  restore({ alarm }: StoredAlarm): void {
+    if (alarm.state === 'cleared') return;
+    const anomaly = this.track({ ...alarm, prefixes: alarm.prefixes.slice(0, 100) });
+    anomaly.prefixes = new Set(alarm.prefixes);
+    anomaly.blame = new Map(alarm.responsible.map((asn) => [asn, 1]));
+    anomaly.lastChangeAt = this.context.clock.fromCalendar(unixTime(alarm.updatedAt));
+  }
+
+  private raise(event: PrefixEvent, vantageThreshold: number): Anomaly {
+    const { clock } = this.context;
+    const id = alarmId(`${event.prefix} ${this.open.size}`, clock.calendar);
+    const summary = `${counted(event.vantagePoints, 'vantage point')} saw a suspicious change to ${event.prefix}.`;
+    const evidence = [
+      finding(
+        'role-difference',
+        1,
+        `Each change scored above the threshold of ${String(event.example?.threshold)}.`,
+      ),
+      finding('peer-agreement', 1, `${summary} More than ${vantageThreshold} make it anomalous.`),
+    ];
+    return this.track({
+      ...blankAlarm(id, 'routing-anomaly', clock.iso),
+      severity: 'warning',
+      summary,
+      evidence,
+      example: event.example ?? null,
+    });
+  }
+
+  private track(alarm: Alarm): Anomaly {
+    const draft = new AlarmDraft(alarm, this.context.clock, this.context.onAlarm, () => ({
+      key: PAPER_KEY,
+    }));
+    const anomaly = {
+      draft,
+      prefixes: new Set<string>(),
+      blame: new Map<number, number>(),
+      lastChangeAt: 0,
+    };
+    this.open.set(alarm.id, anomaly);
+    return anomaly;
+  }
+
+  private merge(from: Anomaly, into: Anomaly): void {
+    this.include(into, from.prefixes, from.blame);
+    from.draft.clear(`merged into ${into.draft.alarm.id}`);
+    this.open.delete(from.draft.alarm.id);
+  }
+
+  private include(
+    anomaly: Anomaly,
+    prefixes: Iterable<string>,
+    blame: Iterable<[number, number]>,
+  ): void {
+    for (const [asn, events] of blame)
+      anomaly.blame.set(asn, (anomaly.blame.get(asn) ?? 0) + events);
+    anomaly.draft.alarm.responsible = [...anomaly.blame]
+      .sort((a, b) => b[1] - a[1])
+      .map(([asn]) => asn);
+    for (const prefix of prefixes) {
+      if (anomaly.prefixes.has(prefix)) continue;
+      anomaly.prefixes.add(prefix);
+      anomaly.draft.addPrefix(prefix);
+    }
+  }
+}

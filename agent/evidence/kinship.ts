@@ -1,0 +1,61 @@
+import { CUSTOMER, PEER, PROVIDER } from '../../proto/bundle/topology.js';
+import type { Finding } from '../alarms/alarm.js';
+import type { Model } from '../engine/model.js';
+import { finding, type Knowledge, type Observation, testimony } from './observation.js';
+
+/** Sharing a provider this large says little: a fair part of the Internet does. */
+const LARGE_PROVIDER_CUSTOMERS = 500;
+
+/** The best innocent reason why `newcomer` might announce `owner`'s addresses. */
+export function kinship(
+  route: Observation,
+  owner: number,
+  newcomer: number,
+  { model, usual }: Knowledge,
+): Finding | undefined {
+  const pair = `AS${newcomer} and AS${owner}`;
+  const relationship = model?.relationship(owner, newcomer);
+  const oldHops = route.before?.origin === owner ? route.before.hops : [];
+  // The first hop carries every route of its peer, so it shows no tie to this owner.
+  const carriedIt = oldHops.at(-2) === newcomer || oldHops.indexOf(newcomer) > 0;
+  const shared = sharedProvider(route.hops, oldHops, owner, newcomer, model);
+  const isLarge =
+    shared !== undefined && (model?.customerCount(shared) ?? Infinity) > LARGE_PROVIDER_CUSTOMERS;
+  return testimony(
+    model?.sameOrganisation(owner, newcomer) &&
+      finding('same-organisation', -5, `${pair} belong to one organisation.`),
+    route.hops.includes(owner) &&
+      finding('through-owner', -5, `The route still leads through AS${owner}.`),
+    usual.arePartners(owner, newcomer) &&
+      finding('earlier-partner', -4, `${pair} have shared address space before.`),
+    (relationship === CUSTOMER || relationship === PROVIDER) &&
+      finding('provider-customer', -3.5, `${pair} are provider and customer.`),
+    carriedIt && finding('on-old-path', -3, `AS${newcomer} already carried this route.`),
+    relationship === undefined || relationship === 0
+      ? usual.hasLink(owner, newcomer) && finding('neighbours', -3, `${pair} are neighbours.`)
+      : undefined,
+    shared !== undefined &&
+      finding('shared-provider', isLarge ? -1 : -2.5, `${pair} both connect through AS${shared}.`),
+    relationship === PEER && finding('peers', -1, `${pair} are peers.`),
+  ).at(0);
+}
+
+/** The smallest provider that the two have in common, by the model or by the two paths. */
+function sharedProvider(
+  hops: number[],
+  oldHops: number[],
+  owner: number,
+  newcomer: number,
+  model: Model | undefined,
+): number | undefined {
+  const providersOf = (asn: number, path: number[]): number[] => {
+    const at = path.indexOf(asn);
+    const seen = at > 0 && model?.relationship(asn, path[at - 1]) !== PEER ? [path[at - 1]] : [];
+    return [...seen, ...(model?.neighbours(asn, PROVIDER) ?? [])];
+  };
+  const owners = providersOf(owner, oldHops);
+  const shared = providersOf(newcomer, hops).filter((asn) => owners.includes(asn));
+  return shared
+    .sort((a, b) => (model?.customerCount(a) ?? 0) - (model?.customerCount(b) ?? 0))
+    .at(0);
+}

@@ -1,0 +1,43 @@
+import { isReservedAsn } from '../../proto/asn.js';
+import { kinship } from './kinship.js';
+import { moreSpecific } from './more-specific.js';
+import {
+  type Accusation,
+  finding,
+  type Knowledge,
+  named,
+  type Observation,
+  originSignature,
+  testimony,
+} from './observation.js';
+import { originValidity } from './origin-validity.js';
+import { roleDifference } from './role-difference.js';
+import { strangeAs } from './strange-as.js';
+
+/** An AS originates address space that has been another's. */
+export function newOrigin(route: Observation, knowledge: Knowledge): Accusation | undefined {
+  const { owner, origin, hops } = route;
+  if (!owner || route.originIsUsual) return undefined;
+  const { model } = knowledge;
+  // Nobody holds a reserved number, so whoever passed it on is the one to call.
+  const announcer = hops.findLastIndex((asn) => !isReservedAsn(asn));
+  const suspects =
+    announcer < 0 || announcer === hops.length - 1
+      ? hops.slice(-2).reverse()
+      : [hops[announcer], origin];
+  const text = `${named(origin, model)} is a new origin; ${owner.prefix.toString()} usually comes from ${named(owner.asn, model)}.`;
+  return {
+    kind: route.isMoreSpecific ? 'subprefix-hijack' : 'origin-hijack',
+    suspects,
+    victim: owner.asn,
+    signature: originSignature(origin),
+    findings: testimony(
+      finding('new-origin', 3.5, text),
+      moreSpecific(route, 0),
+      originValidity(route),
+      kinship(route, owner.asn, suspects[0], knowledge),
+      strangeAs(origin, model),
+      roleDifference(route, model),
+    ),
+  };
+}

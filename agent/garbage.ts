@@ -1,0 +1,20 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+type Collector = (options?: { type: 'minor' }) => void;
+
+let collector: Collector | undefined;
+
+/**
+ * The agent allocates so little that V8 may not collect for hours, and all that while it keeps
+ * dead socket buffers or a replaced model. Callers that have just dropped many bytes say so here.
+ */
+export function collectGarbage(kind: 'minor' | 'major'): void {
+  if (!collector) {
+    setFlagsFromString('--expose-gc');
+    collector = runInNewContext('gc') as Collector;
+  }
+  // Node 20 takes any argument to mean a minor collection.
+  if (kind === 'minor') collector({ type: 'minor' });
+  else collector();
+}

@@ -1,0 +1,71 @@
+import { MINUTE } from '../../proto/text/time.js';
+
+const WINDOW = 5;
+/** A transfer is over once a window adds no more than this share of the table. */
+const QUIET_SHARE = 0.001;
+/** Some routers start or resume their dump minutes after Peer Up. */
+const LATE_START = 15 * MINUTE;
+/** A table has many origins, which sets its transfer apart from one AS's flood of prefixes. */
+const BURST_ORIGINS = 50;
+const BURST_SHARE = 0.02;
+
+/**
+ * Whether a peer is sending its whole table for one family. End-of-RIB says when that ends; where
+ * a router sends none, growth does: it ends when the table stops growing and resumes on a burst.
+ */
+export class Transfer {
+  running = false;
+  /** There is no earlier table to compare with, so a new prefix is no news. */
+  isFirst = false;
+
+  private complete = false;
+  private startedAt = -Infinity;
+  private windowEnd = 0;
+  private gained = 0;
+  private newOrigins = 0;
+  private lastOrigin = -1;
+
+  begin(now: number, tableIsEmpty: boolean): void {
+    this.isFirst ||= tableIsEmpty;
+    this.running = true;
+    this.complete = false;
+    this.startedAt = now;
+    this.openWindow(now);
+  }
+
+  finish(): void {
+    this.running = this.isFirst = false;
+    this.complete = true;
+  }
+
+  /** Notes a route that was not live. `isNew` when the table has no ghost of it either. */
+  gain(now: number, origin: number, isNew: boolean, tableSize: number): void {
+    this.gained++;
+    if (this.isFirst || this.complete || !isNew || origin === this.lastOrigin) return;
+    this.lastOrigin = origin;
+    if (++this.newOrigins < BURST_ORIGINS) return;
+    // An archive of updates may start in mid-session, and show a table only at a later reset.
+    const mayBeLate =
+      this.startedAt === -Infinity
+        ? this.gained > BURST_SHARE * tableSize
+        : now < this.startedAt + LATE_START;
+    if (!mayBeLate) return;
+    this.running = this.isFirst = true;
+    this.windowEnd = now + WINDOW;
+  }
+
+  tick(now: number, tableSize: number): void {
+    if (now < this.windowEnd) return;
+    const hasStarted = tableSize > 0 || now > this.startedAt + LATE_START;
+    if (this.gained <= QUIET_SHARE * tableSize) {
+      this.running = false;
+      if (hasStarted) this.isFirst = false;
+    }
+    this.openWindow(now);
+  }
+
+  private openWindow(now: number): void {
+    this.windowEnd = now + WINDOW;
+    this.gained = this.newOrigins = 0;
+  }
+}

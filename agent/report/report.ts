@@ -1,0 +1,20 @@
+import { readFileSync } from 'node:fs';
+import { htmlPage } from '../../proto/page/html-page.js';
+import { isoTime, wallClock } from '../../proto/text/time.js';
+import type { Alarm } from '../alarms/alarm.js';
+
+export interface ReportContent {
+  alarms: Alarm[];
+  subtitle: string;
+}
+
+export type ReportData = ReportContent & { generatedAt: string };
+
+export function renderReport(content: ReportContent): { html: string; policy: string } {
+  const data: ReportData = { ...content, generatedAt: isoTime(wallClock()) };
+  return htmlPage(
+    'beamwatch alarms',
+    data,
+    readFileSync(new URL('page.bundle.js', import.meta.url), 'utf8'),
+  );
+}

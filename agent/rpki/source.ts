@@ -1,0 +1,12 @@
+import type { RpkiSet } from './rpki-set.js';
+
+/** Where RPKI payloads come from. It hands each new set, or none, to the function it was given. */
+export interface RpkiSource {
+  readonly name: string;
+  /** Why the data cannot be relied on, if it cannot. */
+  readonly problem: string | undefined;
+  stop(): void;
+}
+
+/** The receiver owns the set, and releases the one before. */
+export type RpkiReceiver = (set: RpkiSet | undefined) => void;

@@ -1,0 +1,164 @@
+import type { FeedFormat } from '../../proto/feed/read-feed.js';
+import type { FeedSink } from '../../proto/feed/sink.js';
+import { counted } from '../../proto/text/printable.js';
+import { Progress } from '../../proto/text/progress.js';
+import { isoTime, MINUTE } from '../../proto/text/time.js';
+import type { Alarm, AlarmChange } from '../alarms/alarm.js';
+import { runAtOnce } from '../chores.js';
+import type { Config } from '../config/config.js';
+import { type Log, rateLimited } from '../log.js';
+import type { Router } from '../monitor/router.js';
+import { RouterFeed } from '../monitor/router-feed.js';
+import { routerName } from '../monitor/routers.js';
+import { Pipeline } from '../pipeline.js';
+import { readFeedFile, STANDARD_INPUT, totalSize } from './feed-file.js';
+
+export interface ReplaySummary {
+  type: 'summary';
+  schema: 1;
+  messages: number;
+  malformed: number;
+  routes: number;
+  routeChanges: number;
+  withdrawals: number;
+  from: string | null;
+  until: string | null;
+  alarms: number;
+  warning: number;
+  critical: number;
+}
+
+/** Through a gap in the records, timers run second by second for this long and then leap. */
+const TICKED_GAP = 2 * MINUTE;
+
+/** Runs files through the pipeline on their own time, and keeps each alarm's final state. */
+export class Replay {
+  readonly pipeline: Pipeline;
+  private readonly alarms = new Map<string, Alarm>();
+  private readonly prefixes = new Map<string, string[]>();
+  private collector: Router | undefined;
+  private messages = 0;
+  private firstTime: number | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly log: Log,
+    options: { withoutScore?: boolean; onAlarm?: (change: AlarmChange) => void } = {},
+  ) {
+    const limitLog = rateLimited(log);
+    this.pipeline = new Pipeline({
+      config,
+      // Peers coming and going are history here, not news.
+      log: (level, message) => {
+        if (level !== 'info') log(level, message);
+      },
+      runChore: runAtOnce,
+      withoutScore: options.withoutScore,
+      onLimit: (error) => {
+        limitLog('warning', error.message);
+      },
+      onAlarm: (change) => {
+        this.collect(change);
+        options.onAlarm?.(change);
+      },
+    });
+  }
+
+  async read(paths: string[]): Promise<void> {
+    const total = totalSize(paths);
+    const progress = new Progress(process.stderr, 'replaying');
+    let done = 0;
+    try {
+      for (const path of paths) {
+        const showProgress = (bytesRead: number): void => {
+          const share = paths.includes(STANDARD_INPUT) ? undefined : (done + bytesRead) / total;
+          progress.show(
+            share,
+            `${this.pipeline.clock.iso}, ${counted(this.pipeline.monitor.routeChanges, 'change')}`,
+          );
+        };
+        this.messages += await readFeedFile(
+          path,
+          (format) => this.feedFor(format),
+          this.log,
+          showProgress,
+        );
+        done += totalSize([path]);
+      }
+    } finally {
+      progress.clear();
+    }
+  }
+
+  /** Routes that stand at the end are judged as if nothing more had come. */
+  finish(): { alarms: Alarm[]; summary: ReplaySummary } {
+    const { clock, monitor, routers, detector } = this.pipeline;
+    const until = this.firstTime === undefined ? null : clock.iso;
+    const routes = routers.routeCount;
+    this.stepTo(clock.now + this.config.hold + 1);
+    detector.flush();
+    const alarms = [...this.alarms.values()]
+      .filter(({ clearReason }) => !clearReason?.startsWith('merged'))
+      .map((alarm) => ({ ...alarm, prefixes: this.prefixes.get(alarm.id) ?? [] }));
+    const count = (wanted: string): number =>
+      alarms.filter(({ severity }) => severity === wanted).length;
+    const summary: ReplaySummary = {
+      type: 'summary',
+      schema: 1,
+      messages: this.messages,
+      malformed: routers.all.reduce((sum, router) => sum + router.errors, 0),
+      routes,
+      routeChanges: monitor.routeChanges,
+      withdrawals: monitor.withdrawals,
+      from: this.firstTime === undefined ? null : isoTime(this.firstTime),
+      until,
+      alarms: alarms.length,
+      warning: count('warning'),
+      critical: count('critical'),
+    };
+    return { alarms: alarms.sort((a, b) => a.raisedAt.localeCompare(b.raisedAt)), summary };
+  }
+
+  private feedFor(format: FeedFormat): FeedSink {
+    const { routers, options } = this.pipeline;
+    return new RouterFeed(
+      (identity) => {
+        if (format !== 'bmp')
+          return (this.collector ??= routers.connect('collector', identity, true));
+        // A capture is one connection, so a second of the same router is its return.
+        const earlier = routers.all.find(({ name }) => name === routerName('capture', identity));
+        earlier?.disconnect('its capture ended');
+        return routers.connect('capture', identity);
+      },
+      options.onLimit,
+      (seconds) => {
+        this.advance(seconds);
+      },
+    );
+  }
+
+  private advance(seconds: number): void {
+    if (this.firstTime !== undefined) {
+      if (seconds > this.pipeline.clock.now) this.stepTo(seconds);
+      return;
+    }
+    this.firstTime = this.pipeline.clock.now = seconds;
+    this.pipeline.tick();
+  }
+
+  private stepTo(time: number): void {
+    const { clock } = this.pipeline;
+    const leapAfter = clock.now + TICKED_GAP + this.config.hold;
+    while (clock.now < time) {
+      clock.now = clock.now < leapAfter ? Math.min(time, clock.now + 1) : time;
+      this.pipeline.tick();
+    }
+  }
+
+  private collect({ alarm, addedPrefixes }: AlarmChange): void {
+    const prefixes = this.prefixes.get(alarm.id) ?? [];
+    prefixes.push(...addedPrefixes);
+    this.prefixes.set(alarm.id, prefixes);
+    this.alarms.set(alarm.id, alarm);
+  }
+}

@@ -1,0 +1,159 @@
+/**
+ * A path-compressed binary trie from the prefixes of one family to small positive numbers.
+ *
+ * It lives in one array of words. The array opens with a root for each value of an address's first
+ * 16 bits, which saves the top 16 levels of every walk, and one more root for shorter prefixes.
+ * Nodes follow:
+ *
+ *   left | right | value << 8 | length | address words
+ *
+ * Roots and children are both just words that hold a node's offset, called links here, so one walk
+ * serves for both. A node with value 0 is a fork. The invariant: a fork has two children, so there
+ * are fewer forks than prefixes. Nodes never move, and freed ones are chained for reuse.
+ */
+import { LIMITS } from '../../proto/limits.js';
+import { addressBits, type Family, type Prefix, wordMask } from '../../proto/prefix.js';
+import { Words } from './words.js';
+
+const ROOT_BITS = 16;
+const SHORT_ROOT = 1 << ROOT_BITS;
+const LABEL = 2;
+const ADDRESS = 3;
+
+function rootOf(prefix: Prefix): number {
+  return prefix.length < ROOT_BITS ? SHORT_ROOT : prefix.words[0] >>> ROOT_BITS;
+}
+
+function bitAt(words: Int32Array, start: number, index: number): number {
+  return (words[start + (index >> 5)] >>> (31 - (index & 31))) & 1;
+}
+
+export class PrefixTrie {
+  private readonly addressWords: number;
+  private readonly store: Words;
+  private top = SHORT_ROOT + 1;
+  private freeNode = 0;
+
+  constructor(private readonly family: Family) {
+    this.addressWords = addressBits(family) / 32;
+    this.store = new Words(
+      this.top + 2 * (LIMITS.prefixes + 1) * (ADDRESS + this.addressWords),
+    ).reserve(this.top);
+  }
+
+  get bytes(): number {
+    return 4 * this.top;
+  }
+
+  /** The prefix's value, or 0. */
+  get(prefix: Prefix): number {
+    const words = this.store.data;
+    let node = words[rootOf(prefix)];
+    // Skipped bits are compared once, at the end.
+    while (node !== 0) {
+      const label = words[node + LABEL];
+      const length = label & 255;
+      if (length >= prefix.length) {
+        return length === prefix.length && this.sharedBits(node, prefix, length) === length
+          ? label >>> 8
+          : 0;
+      }
+      node = words[node + bitAt(prefix.words, 0, length)];
+    }
+    return 0;
+  }
+
+  /** Sets a value and returns the node, from which `read` gives the prefix back. */
+  set(prefix: Prefix, value: number): number {
+    const words = this.store.reserve(this.top + 2 * (ADDRESS + this.addressWords)).data;
+    let link = rootOf(prefix);
+    for (let node = words[link]; node !== 0; node = words[link]) {
+      const length = words[node + LABEL] & 255;
+      const shared = this.sharedBits(node, prefix, Math.min(length, prefix.length));
+      if (shared < length) {
+        const fork = this.createNode(prefix, shared);
+        words[fork + bitAt(words, node + ADDRESS, shared)] = node;
+        words[link] = fork;
+      } else if (length === prefix.length) break;
+      else link = node + bitAt(prefix.words, 0, length);
+    }
+    words[link] ||= this.createNode(prefix, prefix.length);
+    words[words[link] + LABEL] = (value << 8) | prefix.length;
+    return words[link];
+  }
+
+  /** Removes a prefix that is present. */
+  delete(prefix: Prefix): void {
+    const words = this.store.data;
+    let parentLink = -1;
+    let link = rootOf(prefix);
+    while ((words[words[link] + LABEL] & 255) < prefix.length) {
+      parentLink = link;
+      link = words[link] + bitAt(prefix.words, 0, words[words[link] + LABEL] & 255);
+    }
+    words[words[link] + LABEL] &= 255;
+    this.dropIfNeedless(link);
+    if (parentLink >= 0) this.dropIfNeedless(parentLink);
+  }
+
+  /** Fills `values` with those of the shorter prefixes that cover this one, shortest first. */
+  covering(prefix: Prefix, values: Int32Array): number {
+    const count = this.coveringUnder(SHORT_ROOT, prefix, values, 0);
+    return prefix.length > ROOT_BITS
+      ? this.coveringUnder(rootOf(prefix), prefix, values, count)
+      : count;
+  }
+
+  read(node: number, prefix: Prefix): Prefix {
+    const words = this.store.data;
+    prefix.family = this.family;
+    prefix.length = words[node + LABEL] & 255;
+    for (let i = 0; i < 4; i++)
+      prefix.words[i] = i < this.addressWords ? words[node + ADDRESS + i] : 0;
+    return prefix;
+  }
+
+  private coveringUnder(root: number, prefix: Prefix, values: Int32Array, found: number): number {
+    const words = this.store.data;
+    let count = found;
+    for (let node = words[root]; node !== 0;) {
+      const label = words[node + LABEL];
+      const length = label & 255;
+      if (length >= prefix.length || this.sharedBits(node, prefix, length) < length) break;
+      if (label > 255) values[count++] = label >>> 8;
+      node = words[node + bitAt(prefix.words, 0, length)];
+    }
+    return count;
+  }
+
+  /** How many leading bits, up to `most`, a node has in common with a prefix. */
+  private sharedBits(node: number, prefix: Prefix, most: number): number {
+    const words = this.store.data;
+    for (let i = 0; 32 * i < most; i++) {
+      const difference = words[node + ADDRESS + i] ^ prefix.words[i];
+      if (difference !== 0) return Math.min(most, 32 * i + Math.clz32(difference));
+    }
+    return most;
+  }
+
+  private createNode(prefix: Prefix, length: number): number {
+    const words = this.store.data;
+    const node = this.freeNode || this.top;
+    if (this.freeNode === 0) this.top += ADDRESS + this.addressWords;
+    else this.freeNode = words[node];
+    words[node] = words[node + 1] = 0;
+    words[node + LABEL] = length;
+    for (let i = 0; i < this.addressWords; i++)
+      words[node + ADDRESS + i] = prefix.words[i] & wordMask(length, i);
+    return node;
+  }
+
+  private dropIfNeedless(link: number): void {
+    const words = this.store.data;
+    const node = words[link];
+    if (words[node + LABEL] > 255 || (words[node] !== 0 && words[node + 1] !== 0)) return;
+    words[link] = words[node] | words[node + 1];
+    words[node] = this.freeNode;
+    this.freeNode = node;
+  }
+}

@@ -1,0 +1,161 @@
+/**
+ * The routes of one view of one peer.
+ *
+ * An entry is `path << 2 | state`. A route that is withdrawn, or whose session is lost, stays a
+ * while as a ghost, so that what comes after a short gap can be compared with what was there. The
+ * first sweep ages a ghost and the second frees it.
+ *
+ * Without ADD-PATH there is one lane. A prefix's further paths take further lanes, which remember
+ * each path's identifier.
+ */
+import { overLimit } from '../../proto/errors.js';
+import { LIMITS } from '../../proto/limits.js';
+import { Column } from './column.js';
+import { NO_PATH, type PathId, PathStore } from './path-store.js';
+import { type PrefixId, PrefixIndex } from './prefix-index.js';
+
+const GHOST = 1;
+const AGED = 2;
+const STATE_BITS = 2;
+
+/** What all tables share. */
+export class Rib {
+  readonly prefixes: PrefixIndex;
+  readonly paths = new PathStore();
+  /** Routes and ghosts, in all tables. */
+  entries = 0;
+
+  constructor(readonly limits: { routes: number; prefixes: number } = LIMITS) {
+    this.prefixes = new PrefixIndex(limits.prefixes);
+  }
+}
+
+class Lane {
+  readonly entries = new Column();
+  readonly identifiers = new Column();
+}
+
+export type RouteVisitor = (prefix: PrefixId, path: PathId) => void;
+
+export class RouteTable {
+  routes = 0;
+  ghosts = 0;
+  private readonly lanes = [new Lane()];
+
+  constructor(private readonly rib: Rib) {}
+
+  get bytes(): number {
+    return this.lanes.reduce((sum, lane) => sum + lane.entries.bytes + lane.identifiers.bytes, 0);
+  }
+
+  /** The lane that holds this path of the prefix, or else the one that a new path should take. */
+  laneFor(prefix: PrefixId, identifier: number): number {
+    const { lanes } = this;
+    let vacant = lanes.length;
+    let ghost = -1;
+    for (let lane = lanes.length - 1; lane >= 0; lane--) {
+      const entry = lanes[lane].entries.get(prefix);
+      if (entry === 0) vacant = lane;
+      else if (lanes[lane].identifiers.get(prefix) === identifier) return lane;
+      else if (entry & GHOST) ghost = lane;
+    }
+    // Identifiers are often new after a withdrawal or a restart, so a newcomer succeeds a ghost.
+    return ghost >= 0 ? ghost : vacant;
+  }
+
+  /** The path in a lane, be it a route or a ghost. */
+  pathIn(lane: number, prefix: PrefixId): PathId {
+    return this.entry(lane, prefix) >> STATE_BITS;
+  }
+
+  isLive(lane: number, prefix: PrefixId): boolean {
+    const entry = this.entry(lane, prefix);
+    return entry !== 0 && (entry & GHOST) === 0;
+  }
+
+  /** Stores a route. The caller takes over the reference to the path that it replaces. */
+  put(lane: number, prefix: PrefixId, identifier: number, path: PathId): void {
+    const before = this.entry(lane, prefix);
+    if (before === 0) {
+      if (lane === LIMITS.pathsPerPrefixAndPeer) throw overLimit('paths for one prefix', lane);
+      if (this.rib.entries === this.rib.limits.routes) throw overLimit('routes', this.rib.entries);
+      if (lane === this.lanes.length) this.lanes.push(new Lane());
+      this.rib.entries++;
+      this.rib.prefixes.retain(prefix);
+    }
+    if (before & GHOST) this.ghosts--;
+    if (before === 0 || before & GHOST) this.routes++;
+    this.rib.paths.retain(path);
+    this.lanes[lane].entries.set(prefix, path << STATE_BITS);
+    this.lanes[lane].identifiers.set(prefix, identifier);
+  }
+
+  /** Turns a route into a ghost. */
+  withdraw(lane: number, prefix: PrefixId): void {
+    this.lanes[lane].entries.set(prefix, this.entry(lane, prefix) | GHOST);
+    this.routes--;
+    this.ghosts++;
+  }
+
+  withdrawAll(): void {
+    if (this.routes === 0) return;
+    for (const lane of this.lanes) lane.entries.setBits(GHOST);
+    this.ghosts += this.routes;
+    this.routes = 0;
+  }
+
+  /** The first live path of a prefix; failing that, and if asked, a ghost's. */
+  anyPath(prefix: PrefixId, orGhost: boolean): PathId {
+    let found = NO_PATH;
+    for (const lane of this.lanes) {
+      const entry = lane.entries.get(prefix);
+      if (entry !== 0 && (entry & GHOST) === 0) return entry >> STATE_BITS;
+      if (orGhost) found ||= entry >> STATE_BITS;
+    }
+    return found;
+  }
+
+  livePaths(prefix: PrefixId): PathId[] {
+    const paths: PathId[] = [];
+    for (let lane = 0; lane < this.lanes.length; lane++) {
+      if (this.isLive(lane, prefix)) paths.push(this.pathIn(lane, prefix));
+    }
+    return paths;
+  }
+
+  /** Visits every live route, and yields between batches. */
+  *walk(visit: RouteVisitor): Generator<void> {
+    for (let lane = 0; lane < this.lanes.length; lane++) {
+      for (const batch of this.lanes[lane].entries.batches()) {
+        for (const prefix of batch)
+          if (this.isLive(lane, prefix)) visit(prefix, this.pathIn(lane, prefix));
+        yield;
+      }
+    }
+  }
+
+  *sweepGhosts(): Generator<void> {
+    for (const lane of this.lanes) {
+      for (const batch of lane.entries.batches(GHOST)) {
+        for (const prefix of batch) this.ageGhost(lane, prefix);
+        yield;
+      }
+    }
+  }
+
+  private entry(lane: number, prefix: PrefixId): number {
+    return lane < this.lanes.length ? this.lanes[lane].entries.get(prefix) : 0;
+  }
+
+  private ageGhost({ entries, identifiers }: Lane, prefix: PrefixId): void {
+    const entry = entries.get(prefix);
+    if ((entry & GHOST) === 0) return;
+    entries.set(prefix, entry & AGED ? 0 : entry | AGED);
+    if ((entry & AGED) === 0) return;
+    identifiers.set(prefix, 0);
+    this.ghosts--;
+    this.rib.entries--;
+    this.rib.paths.release(entry >> STATE_BITS);
+    this.rib.prefixes.release(prefix);
+  }
+}

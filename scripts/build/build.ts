@@ -1,0 +1,71 @@
+/** What tsc does not build: the WebAssembly kernels, the pages' scripts, and the tests. */
+import { chmodSync, existsSync, readdirSync } from 'node:fs';
+import { main as compileAssemblyScript } from 'assemblyscript/asc';
+import { build } from 'esbuild';
+
+const KERNEL_FLAGS = [
+  '-O3',
+  '--runtime',
+  'stub',
+  '--noAssert',
+  '--use',
+  'abort=',
+  '--importMemory',
+  '--enable',
+  'simd',
+];
+
+const KERNELS = {
+  'agent/engine/dtw': [],
+  'model-export/training/cpu/kernel': [
+    '--enable',
+    'threads',
+    '--sharedMemory',
+    '--initialMemory',
+    '1',
+    '--maximumMemory',
+    '32768',
+  ],
+};
+
+const PAGES = {
+  'agent/report/page/main.ts': 'dist/agent/report/page.bundle.js',
+  'model-export/evaluation/page/main.ts': 'dist/model-export/evaluation/page.bundle.js',
+};
+
+for (const [name, flags] of Object.entries(KERNELS)) {
+  const { error } = await compileAssemblyScript(
+    [`${name}.as.ts`, '-o', `dist/${name}.wasm`, ...KERNEL_FLAGS, ...flags],
+    { stderr: process.stderr },
+  );
+  if (error) throw error;
+}
+
+for (const [entry, outfile] of Object.entries(PAGES)) {
+  if (existsSync(entry))
+    await build({
+      entryPoints: [entry],
+      outfile,
+      bundle: true,
+      minify: true,
+      format: 'iife',
+      target: 'es2022',
+      loader: { '.css': 'text' },
+    });
+}
+
+if (existsSync('test')) {
+  const tests = readdirSync('test', { recursive: true, encoding: 'utf8' }).filter((name) =>
+    name.endsWith('.ts'),
+  );
+  await build({
+    entryPoints: tests.map((name) => `test/${name}`),
+    outdir: 'dist/test',
+    outbase: 'test',
+    format: 'esm',
+    target: 'node20',
+    sourcemap: 'inline',
+  });
+}
+
+for (const command of ['agent', 'model-export']) chmodSync(`dist/${command}/cli.js`, 0o755);
