@@ -13,12 +13,17 @@ export function runAtOnce(chore: Chore): void {
 export const SLICE_MS = 10;
 
 /** Runs chores one after another, in slices, so that routers and `status` never wait long. */
-export function backgroundRunner(): ChoreRunner {
+export function backgroundRunner(onFault: (error: unknown) => void): ChoreRunner {
   const queue: Iterator<void>[] = [];
   const runSlice = (): void => {
     const deadline = performance.now() + SLICE_MS;
-    while (queue.length > 0 && performance.now() < deadline)
-      if (queue[0].next().done) queue.shift();
+    try {
+      while (queue.length > 0 && performance.now() < deadline)
+        if (queue[0].next().done) queue.shift();
+    } catch (error) {
+      queue.shift();
+      onFault(error);
+    }
     if (queue.length > 0) setImmediate(runSlice);
   };
   return (chore) => {

@@ -1,9 +1,34 @@
 #!/usr/bin/env -S node --max-semi-space-size=2
 import { runCommandLine } from '../proto/command-line.js';
+import { addAlarmCommands } from './commands/alarms.js';
+import { addConfigCommands } from './commands/configure.js';
 import { addDecodeCommand } from './commands/decode.js';
+import { addModelCommands } from './commands/model.js';
 import { addReplayCommand } from './commands/replay.js';
+import { addRunCommand } from './commands/run.js';
+import { addSilenceCommands } from './commands/silence.js';
+import { addStatusCommands } from './commands/status.js';
+import { addTestAlarmCommand } from './commands/test-alarm.js';
+
+const COMMANDS = [
+  addRunCommand,
+  addStatusCommands,
+  addAlarmCommands,
+  addSilenceCommands,
+  addTestAlarmCommand,
+  addConfigCommands,
+  addModelCommands,
+  addReplayCommand,
+  addDecodeCommand,
+];
 
 await runCommandLine('beamwatch', (parser) => {
-  for (const add of [addReplayCommand, addDecodeCommand]) add(parser);
-  return parser;
+  for (const add of COMMANDS) add(parser);
+  return parser
+    .usage(
+      "Tells you when BGP routes are hijacked or leaked, from your routers' BMP feed.\n\nUsage: $0 <command> [options]",
+    )
+    .example('$0 init --as 64500 --prefix 192.0.2.0/24', 'Write a first configuration')
+    .example('$0 run --config beamwatch.toml', 'Watch')
+    .example('$0 alarms --since 24h', 'See what has happened');
 });

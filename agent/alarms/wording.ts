@@ -1,5 +1,5 @@
 import { shortened } from '../../proto/text/printable.js';
-import type { Alarm, AlarmKind, EventType } from './alarm.js';
+import type { Alarm, AlarmKind, EventType, Pattern } from './alarm.js';
 
 const CALL_SUSPECT =
   'Ask the NOC of the first suspect to withdraw it, and its upstream to filter it. Until then, reject the route at your border.';
@@ -107,6 +107,13 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     title: 'Alarms held back',
     advice: 'Run "beamwatch alarms" for the whole list.',
   },
+};
+
+export const PATTERN_NAMES: Record<Pattern, string> = {
+  P1: 'unauthorised route change',
+  P2: 'route leak',
+  P3: 'path manipulation',
+  P4: 'ROA misconfiguration',
 };
 
 const PATH_CHARACTERS = 160;

@@ -1,13 +1,23 @@
 import { once } from 'node:events';
 import type { Argv } from 'yargs';
 import { print, printJson } from '../../proto/command-line.js';
-import type { FeedSink } from '../../proto/feed/sink.js';
+import type { NlriList } from '../../proto/bgp/nlri.js';
+import type { FeedFormat } from '../../proto/feed/read-feed.js';
+import type { FeedSink, Peer, View } from '../../proto/feed/sink.js';
 import { Prefix } from '../../proto/prefix.js';
 import { counted } from '../../proto/text/printable.js';
 import { isoTime } from '../../proto/text/time.js';
 import { commandLog, rateLimited } from '../log.js';
 import { readFeedFile, totalSize } from '../sources/feed-file.js';
 import { jsonOption } from './options.js';
+
+interface RouteFields {
+  type: 'announce' | 'withdraw';
+  path?: string;
+  view: View;
+  tableDump: boolean;
+  multicast: true | undefined;
+}
 
 export function addDecodeCommand(parser: Argv): void {
   parser.command(
@@ -41,29 +51,47 @@ async function decode(files: string[], json: boolean): Promise<void> {
   const prefix = new Prefix();
   let time: string | null = null;
   let output = '';
-  const sinkFor = (file: string): FeedSink => ({
+  const emit = (list: NlriList, peer: Peer, fields: RouteFields): void => {
+    for (let i = 0; i < list.count; i++) {
+      const pathId = list.get(i, prefix) || undefined;
+      const { type, path, view } = fields;
+      summary[`ipv${prefix.family}`][type === 'announce' ? 'announced' : 'withdrawn']++;
+      const route = {
+        type,
+        peer: peer.address,
+        peerAs: peer.asn,
+        prefix: prefix.toString(),
+        ...(fields as object),
+        pathId,
+        vrf: peer.vrf,
+        time,
+      };
+      const words = [
+        time ?? '-',
+        peer.address,
+        `AS${peer.asn}`,
+        fields.multicast ? 'multicast' : view,
+        type,
+        route.prefix,
+        path,
+      ];
+      output += `${json ? JSON.stringify(route) : words.join(' ').trimEnd()}\n`;
+    }
+  };
+  const sinkFor = (file: string, format: FeedFormat): FeedSink => ({
     time: (seconds) => (time = isoTime(seconds)),
-    update({ address, asn, vrf }, view, update, tableDump) {
-      for (const type of ['withdraw', 'announce'] as const) {
-        const list = type === 'announce' ? update.announced : update.withdrawn;
-        const path = type === 'announce' ? update.path.toString() : undefined;
-        for (let i = 0; i < list.count; i++) {
-          const pathId = list.get(i, prefix) || undefined;
-          summary[`ipv${prefix.family}`][type === 'announce' ? 'announced' : 'withdrawn']++;
-          const route = {
-            type,
-            peer: address,
-            peerAs: asn,
-            prefix: prefix.toString(),
-            path,
-            pathId,
+    update(peer, view, update, tableDump) {
+      for (const lists of format === 'mrt' ? [update, update.multicast] : [update]) {
+        const multicast = lists !== update || undefined;
+        emit(lists.withdrawn, peer, { type: 'withdraw', view, tableDump, multicast });
+        if (lists.announced.count > 0)
+          emit(lists.announced, peer, {
+            type: 'announce',
+            path: update.path.toString(),
             view,
-            vrf,
             tableDump,
-            time,
-          };
-          output += `${json ? JSON.stringify(route) : [time ?? '-', address, `AS${asn}`, view, type, route.prefix, path].join(' ').trimEnd()}\n`;
-        }
+            multicast,
+          });
       }
     },
     malformed(error) {
@@ -78,7 +106,12 @@ async function decode(files: string[], json: boolean): Promise<void> {
   };
   try {
     for (const file of files)
-      summary.messages += await readFeedFile(file, () => sinkFor(file), commandLog, flush);
+      summary.messages += await readFeedFile(
+        file,
+        (format) => sinkFor(file, format),
+        commandLog,
+        flush,
+      );
   } finally {
     await flush();
   }

@@ -168,10 +168,7 @@ function readModel(section: Section): ModelConfig {
 /** Signatures protect a model, but plain HTTP would let anyone on the path hold updates back. */
 export function requireModelUrl(source: string): string {
   const url = URL.canParse(source) ? new URL(source) : undefined;
-  if (
-    url?.protocol === 'https:' ||
-    (url?.protocol === 'http:' && isLoopback(url.hostname.replace(/[[\]]/g, '')))
-  )
+  if (url?.protocol === 'https:' || (url?.protocol === 'http:' && isLoopback(url.hostname)))
     return source;
   throw malformed('a model source must be a folder or an https:// URL (http:// only on loopback)');
 }

@@ -26,12 +26,13 @@ export function formatEndpoint({ host, port }: Endpoint): string {
 }
 
 export function isLoopback(host: string): boolean {
-  if (isIP(host) === 0) return host === 'localhost';
-  const address = Prefix.parse(plainAddress(host));
+  const plain = plainAddress(host);
+  if (isIP(plain) === 0) return plain === 'localhost';
+  const address = Prefix.parse(plain);
   return ['127.0.0.0/8', '::1'].some((range) => Prefix.parse(range).covers(address));
 }
 
-/** Without a zone, and without the wrapping that a dual-stack socket gives to IPv4. */
+/** Without brackets, a zone, or the wrapping that a dual-stack socket gives to IPv4. */
 export function plainAddress(address: string): string {
-  return address.replace(/^::ffff:(?=\d+\.)|%.*$/gi, '');
+  return address.replace(/^::ffff:(?=\d+\.)|%.*$|[[\]]/gi, '');
 }

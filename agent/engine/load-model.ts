@@ -8,11 +8,11 @@ import { Model } from './model.js';
 import type { UnpackedModel, UnpackRequest } from './unpack-model.js';
 
 /** Verifies a bundle and takes it into memory. Nothing of a bundle that fails is ever used. */
-export async function loadModel(path: string, trust: Trust): Promise<Model> {
+export async function loadModel(path: string, trust: Trust, name = path): Promise<Model> {
   try {
     return await unpack({ path, rootKey: exportPublicKey(trust.root), revoked: trust.revoked });
   } catch (error) {
-    throw located(path, error);
+    throw located(name, error);
   }
 }
 

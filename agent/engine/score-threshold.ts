@@ -32,7 +32,8 @@ export class ScoreThreshold {
 
   /** Returns whether a window has ended. */
   tick(now: number): boolean {
-    this.windowEnd ??= now + WINDOW;
+    // The first window opens with the first change, however long the tables took.
+    if (this.scores.total === 0 || this.windowEnd === undefined) this.windowEnd = now + WINDOW;
     if (now < this.windowEnd || this.scores.total < LEAST_SAMPLES) return false;
     this.value = this.rule.bound(this.scores.knee() ?? this.value, this.value);
     this.scores.clear();

@@ -37,7 +37,7 @@ export class RouterFeed implements FeedSink {
   }
 
   malformed(error: BeamwatchError): void {
-    this.sender().noteError(error);
+    this.sender().skipMessage(error);
     if (error.code === 'E_LIMIT') this.onLimit(error);
   }
 

@@ -106,9 +106,13 @@ export class Router {
     this.context.monitor.apply(source, update, skip, fromTableDump);
   }
 
-  noteError(error: BeamwatchError): void {
+  countError(error: BeamwatchError): void {
     this.errors++;
     this.lastError = error.message;
+  }
+
+  skipMessage(error: BeamwatchError): void {
+    this.countError(error);
     this.log('warning', `${this.name}: skipped a message: ${error.message}`);
   }
 

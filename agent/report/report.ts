@@ -2,10 +2,13 @@ import { readFileSync } from 'node:fs';
 import { htmlPage } from '../../proto/page/html-page.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import type { Alarm } from '../alarms/alarm.js';
+import type { Status } from '../service/status.js';
 
 export interface ReportContent {
   alarms: Alarm[];
   subtitle: string;
+  /** Only on the page that a running agent serves. */
+  status?: Status;
 }
 
 export type ReportData = ReportContent & { generatedAt: string };

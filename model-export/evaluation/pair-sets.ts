@@ -67,19 +67,7 @@ export class PairSampler {
         ),
       );
     }
-    const providers = Array.from(this.topology.asns, (_, row) =>
-      this.topology.neighboursOf(row, PROVIDER),
-    );
-    for (let length = 1; length <= LONGEST_CHAIN; length++) {
-      sets.set(
-        `H${length}`,
-        this.sample(
-          LARGE_SAMPLE,
-          () => this.chain(providers, length),
-          (pair) => !hasShorterChain(providers, pair, length),
-        ),
-      );
-    }
+    this.chains().forEach((pairs, i) => sets.set(`H${i + 1}`, pairs));
     return sets;
   }
 
@@ -130,15 +118,33 @@ export class PairSampler {
     return pairs;
   }
 
-  /** An AS, and the one reached from it by climbing `length` provider links at random. */
-  private chain(providers: number[][], length: number): Pair | undefined {
-    const rows = [this.anyRow()];
-    while (rows.length <= length) {
-      const provider = this.pick(providers[rows[rows.length - 1]]);
-      if (provider === undefined) return undefined;
-      rows.push(provider);
-    }
-    return [rows[length], rows[0]];
+  /**
+   * For each length, the ends of random descents along that many provider links, where no shorter
+   * descent joins them. Every AS that has such a descent is as likely to start one.
+   */
+  private chains(): Pair[][] {
+    const rows = Array.from(this.topology.asns, (_, row) => row);
+    const [providers, customers] = ([PROVIDER, CUSTOMER] as const).map((kind) =>
+      rows.map((row) => this.topology.neighboursOf(row, kind)),
+    );
+    // At each index, the customers from which that many further links lead down.
+    const onward = [customers];
+    return Array.from({ length: LONGEST_CHAIN }, (_, i) => {
+      const starts = rows.filter((row) => onward[i][row].length > 0);
+      const descend = (): Pair | undefined => {
+        const top = this.pick(starts);
+        return top === undefined
+          ? undefined
+          : [top, onward.reduceRight((row, choices) => this.pick(choices[row]) ?? row, top)];
+      };
+      const pairs = this.sample(
+        LARGE_SAMPLE,
+        descend,
+        (pair) => !hasShorterChain(providers, pair, i + 1),
+      );
+      onward.push(customers.map((list) => list.filter((row) => onward[i][row].length > 0)));
+      return pairs;
+    });
   }
 }
 

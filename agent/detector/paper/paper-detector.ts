@@ -14,7 +14,7 @@ import { PrefixEvent } from './prefix-event.js';
 
 /** Until a window has been seen: th_d in typical distances, and th_v. */
 const START_SCORE_THRESHOLD = Number(process.env.TD ?? 1);
-const START_VANTAGE_THRESHOLD = Number(process.env.TV ?? 5);
+const START_VANTAGE_THRESHOLD = Number(process.env.TV ?? 10);
 /** A knee of fewer prefix events than this is chance, so th_v stays as it is. */
 const LEAST_EVENTS = 30;
 

@@ -1,0 +1,135 @@
+import { describeError } from '../../proto/errors.js';
+import { counted } from '../../proto/text/printable.js';
+import { MINUTE } from '../../proto/text/time.js';
+import { type Alarm, atLeast, blankAlarm, SEVERITIES, type Severity } from '../alarms/alarm.js';
+import { alarmId } from '../alarms/alarm-id.js';
+import type { Clock } from '../clock.js';
+import type { OutputConfig } from '../config/output-config.js';
+import type { Log } from '../log.js';
+import type { DeliveryQueue } from '../store/delivery-queue.js';
+import { type Notification, notificationOf, type Send } from './output.js';
+
+const LONGEST_BACKOFF_MS = 60_000;
+/** A longer backlog is summarised like a storm, so that the queue stays bounded. */
+const MOST_PENDING = 10_000;
+
+/** One output's sender. Each works through its own queue, so a dead receiver delays no other. */
+export class Outbox {
+  delivered = 0;
+  failures = 0;
+  heldBack = 0;
+  failure: { since: number; reason: string; attempts: number } | undefined = undefined;
+
+  /** Critical alarms have an allowance of their own, which a storm of warnings cannot use up. */
+  private readonly admitted = { critical: 0, other: 0 };
+  private minuteEnd = 0;
+  private sending: Promise<void> | undefined;
+  private retry: NodeJS.Timeout | undefined;
+  private stopped = false;
+
+  constructor(
+    readonly config: OutputConfig,
+    private readonly send: Send,
+    private readonly queue: DeliveryQueue,
+    private readonly clock: Clock,
+    private readonly log: Log,
+  ) {}
+
+  get pending(): number {
+    return this.queue.pending(this.config.name);
+  }
+
+  /** The agent's health concerns every output. */
+  wants(category: Alarm['category'], severity: Severity): boolean {
+    return category === 'health' || atLeast(severity, this.config.leastSeverity);
+  }
+
+  /** Whether one more message is within the rate limit. */
+  admit(severity: Severity): boolean {
+    const isWithinRate =
+      this.admitted[severity === 'critical' ? 'critical' : 'other']++ < this.config.perMinute;
+    const isAdmitted = isWithinRate && (!this.failure || this.pending < MOST_PENDING);
+    if (!isAdmitted) this.heldBack++;
+    return isAdmitted;
+  }
+
+  tick(): void {
+    if (this.clock.now < this.minuteEnd) return;
+    this.minuteEnd = this.clock.now + MINUTE;
+    this.admitted.critical = this.admitted.other = 0;
+    this.wake();
+    this.queue.foldHeld(this.config.name, (held) => summarise(held, this.clock));
+    this.wake();
+  }
+
+  wake(): void {
+    if (this.stopped || this.retry) return;
+    // A wake-up that comes as the last round ends must not be lost.
+    const round = (this.sending ?? Promise.resolve()).then(() => this.drain());
+    this.sending = round;
+    void round.then(() => {
+      if (this.sending === round) this.sending = undefined;
+    });
+  }
+
+  /** Resolves when the message under way, if any, is through. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    clearTimeout(this.retry);
+    await this.sending;
+  }
+
+  private async drain(): Promise<void> {
+    const { name } = this.config;
+    try {
+      while (!this.stopped && !this.retry) {
+        const delivery = this.queue.next(name);
+        if (!delivery) return;
+        await this.send(delivery.notification);
+        delivery.finish();
+        this.delivered++;
+        if (this.failure) this.log('info', `${name}: delivering again`);
+        this.failure = undefined;
+      }
+    } catch (error) {
+      this.backOff(describeError(error));
+    }
+  }
+
+  private backOff(reason: string): void {
+    if (reason !== this.failure?.reason)
+      this.log('warning', `${this.config.name}: ${reason}; will keep trying`);
+    this.failures++;
+    this.failure = {
+      since: this.failure?.since ?? this.clock.now,
+      reason,
+      attempts: (this.failure?.attempts ?? 0) + 1,
+    };
+    if (this.stopped) return;
+    this.retry = setTimeout(
+      () => {
+        this.retry = undefined;
+        this.wake();
+      },
+      Math.min(LONGEST_BACKOFF_MS, 250 * 2 ** this.failure.attempts),
+    );
+  }
+}
+
+function summarise(held: Notification[], clock: Clock): Notification {
+  const latest = [...new Map(held.map(({ alarm }) => [alarm.id, alarm])).values()];
+  const open = latest
+    .filter(({ state }) => state === 'open')
+    .sort((a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity));
+  const critical = open.filter(({ severity }) => severity === 'critical').length;
+  const gravest = open
+    .slice(0, 5)
+    .map(({ id }) => id)
+    .join(', ');
+  const summary = `The rate limit held back ${counted(held.length, 'message')} on ${counted(latest.length, 'alarm')}: ${open.length} open, ${critical} of them critical${gravest && `; first ${gravest}`}.`;
+  const alarm = blankAlarm(alarmId(held[0].id, clock.calendar), 'storm-summary', clock.iso);
+  return notificationOf(
+    { ...alarm, summary, severity: open.at(0)?.severity ?? 'warning' },
+    'raised',
+  );
+}

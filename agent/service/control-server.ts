@@ -1,0 +1,58 @@
+import { once } from 'node:events';
+import { chmodSync, rmSync } from 'node:fs';
+import { createServer, type Server, type Socket } from 'node:net';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate } from 'node:timers/promises';
+import { describeError } from '../../proto/errors.js';
+import { LIMITS } from '../../proto/limits.js';
+import { Prefix } from '../../proto/prefix.js';
+import type { Agent } from './agent.js';
+import { type ControlRequest, controlSocketPath } from './control-socket.js';
+import { exportRoutes, listRoutes } from './route-listing.js';
+import { statusOf } from './status.js';
+
+/** Answers the command line, over a socket in the state folder. Its permissions are the guard. */
+export async function serveControl(agent: Agent): Promise<Server> {
+  const path = controlSocketPath(agent.config.stateDir);
+  const server = createServer((socket) => {
+    let line = '';
+    socket.setEncoding('utf8').on('error', () => socket.destroy());
+    socket.on('data', function onData(text: string) {
+      line += text;
+      if (line.length > LIMITS.controlRequestBytes) socket.destroy();
+      else if (line.includes('\n')) void respond(agent, line, socket.off('data', onData));
+    });
+  });
+  // The state folder's lock is held, so any socket there is a dead agent's.
+  rmSync(path, { force: true });
+  await once(server.listen(path), 'listening');
+  chmodSync(path, 0o660);
+  return server;
+}
+
+async function respond(agent: Agent, line: string, socket: Socket): Promise<void> {
+  try {
+    const request = JSON.parse(line) as ControlRequest;
+    if (request.command === 'export') await pipeline(paced(exportRoutes(agent.pipeline)), socket);
+    else socket.end(JSON.stringify({ result: await answer(agent, request) }));
+  } catch (error) {
+    socket.end(JSON.stringify({ error: describeError(error) }));
+  }
+}
+
+async function answer(agent: Agent, request: ControlRequest): Promise<unknown> {
+  if (request.command === 'routes') return listRoutes(agent.pipeline, Prefix.parse(request.prefix));
+  if (request.command === 'snmp-engine') return agent.snmpEngine();
+  if (request.command === 'refresh-model') await agent.models.refresh();
+  if (request.command !== 'settle') return statusOf(agent);
+  agent.pipeline.detector.flush();
+  agent.settle();
+  return true;
+}
+
+async function* paced(batches: Iterable<string>): AsyncGenerator<string> {
+  for (const batch of batches) {
+    yield batch;
+    await setImmediate();
+  }
+}

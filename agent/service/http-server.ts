@@ -1,0 +1,97 @@
+import { createServer, type IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import { describeError } from '../../proto/errors.js';
+import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
+import { listenOn } from '../sources/bmp-station.js';
+import type { Agent } from './agent.js';
+import { renderMetrics } from './metrics.js';
+import { statusOf } from './status.js';
+
+interface Reply {
+  code: number;
+  body: string;
+  type?: string;
+  policy?: string;
+}
+
+const PAGE_ALARMS = 1000;
+
+/** Read-only, and without authentication: it belongs on loopback or behind a proxy. */
+export async function serveHttp(agent: Agent, endpoint: Endpoint): Promise<{ close(): void }> {
+  const server = createServer(
+    { requestTimeout: 10_000, headersTimeout: 5000 },
+    (request, response) => {
+      void reply(agent, request)
+        .catch((error: unknown): Reply => ({ code: 500, body: `${describeError(error)}\n` }))
+        .then(
+          ({ code, body, type = 'text/plain; charset=utf-8', policy = "default-src 'none'" }) => {
+            response.writeHead(code, {
+              'content-type': type,
+              'content-security-policy': `${policy}; frame-ancestors 'none'`,
+              'x-content-type-options': 'nosniff',
+              'cross-origin-resource-policy': 'same-origin',
+              'cache-control': 'no-store',
+              allow: 'GET, HEAD',
+            });
+            response.end(body);
+          },
+        );
+    },
+  );
+  server.maxConnections = 32;
+  agent.log('info', `serving http://${formatEndpoint(await listenOn(server, endpoint, 'HTTP'))}/`);
+  return {
+    close: () => {
+      server.close().closeAllConnections();
+    },
+  };
+}
+
+/** Another site can point its own name at loopback (DNS rebinding), but cannot forge Host. */
+function isOurHost(
+  header: string | undefined,
+  { listen, hosts }: Agent['config']['http'],
+): boolean {
+  const host = /^(?:\[([^\]]+)\]|([^:]+))(?::\d+)?$/.exec(header?.toLowerCase() ?? '');
+  const name = host?.at(1) ?? host?.at(2) ?? '';
+  return (
+    isIP(name) !== 0 ||
+    ['localhost', listen?.host, ...hosts].some((known) => known?.toLowerCase() === name)
+  );
+}
+
+async function reply(agent: Agent, { method, url, headers }: IncomingMessage): Promise<Reply> {
+  if (!isOurHost(headers.host, agent.config.http))
+    return { code: 421, body: 'This name is not in http.hosts.\n' };
+  if (method !== 'GET' && method !== 'HEAD')
+    return { code: 405, body: 'This server is read-only.\n' };
+  const path = url?.split('?')[0];
+  if (path === '/metrics')
+    return {
+      code: 200,
+      body: renderMetrics(statusOf(agent)),
+      type: 'text/plain; version=0.0.4; charset=utf-8',
+    };
+  if (path === '/healthz') {
+    const { health, routers } = statusOf(agent);
+    const problems = health
+      .filter(({ severity }) => severity === 'critical')
+      .map(({ summary }) => summary);
+    if (!routers.some(({ state }) => state === 'connected'))
+      problems.push('No router is connected.');
+    return {
+      code: problems.length > 0 ? 503 : 200,
+      body: `${[...(problems.length > 0 ? problems : ['ok'])].join('\n')}\n`,
+    };
+  }
+  if (path !== '/') return { code: 404, body: 'Not found. There are /, /metrics and /healthz.\n' };
+  const { renderReport } = await import('../report/report.js');
+  const status = statusOf(agent);
+  const alarms = agent.recorder.alarms.list({ leastSeverity: 'warning', limit: PAGE_ALARMS });
+  const { html, policy } = renderReport({
+    alarms,
+    status,
+    subtitle: 'The newest alarms at warning or above.',
+  });
+  return { code: 200, body: html, type: 'text/html; charset=utf-8', policy };
+}

@@ -1,0 +1,76 @@
+import type { View } from '../../proto/feed/sink.js';
+import { Prefix } from '../../proto/prefix.js';
+import { routeOf } from '../detector/observe.js';
+import type { Pipeline } from '../pipeline.js';
+import type { Validity } from '../rpki/rpki-set.js';
+import { NO_PREFIX } from '../tables/prefix-index.js';
+
+export interface ListedRoute {
+  router: string;
+  peer: string;
+  peerAs: number;
+  view: View;
+  prefix: string;
+  path: string;
+  rpki: Validity | null;
+}
+
+export interface RouteListing {
+  schema: 1;
+  prefix: string;
+  usualOrigin: number | null;
+  routes: ListedRoute[];
+}
+
+/** What each peer has for a prefix or address: its routes to the longest match. */
+export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix): RouteListing {
+  const exact = rib.prefixes.find(prefix);
+  const matches = [...rib.prefixes.covering.subarray(0, rib.prefixes.findCovering(prefix)), exact];
+  const routes = [...routers.views()].flatMap(({ neighbour, view, table }) => {
+    const id = matches.findLast(
+      (match) => match !== NO_PREFIX && table.livePaths(match).length > 0,
+    );
+    if (id === undefined) return [];
+    const held = rib.prefixes.read(id);
+    return table.livePaths(id).map((path) => ({
+      router: neighbour.routerName,
+      peer: neighbour.peer.address,
+      peerAs: neighbour.peer.asn,
+      view,
+      prefix: held.toString(),
+      path: rib.paths.format(path),
+      rpki:
+        knowledge.rpki && rib.paths.length(path) > 0
+          ? routeOf(held, path, rib, knowledge).validity
+          : null,
+    }));
+  });
+  return {
+    schema: 1,
+    prefix: prefix.toString(),
+    usualOrigin: knowledge.usual.ownerOf(knowledge.usual.closestOwned(exact, prefix)) ?? null,
+    routes,
+  };
+}
+
+/** Every route, in the form of `bgpdump -m`, a batch at a time. */
+export function* exportRoutes({ rib, routers, clock }: Pipeline): Generator<string> {
+  const prefix = new Prefix();
+  for (const {
+    neighbour: { peer },
+    table,
+    isEcho,
+  } of [...routers.views()]) {
+    if (isEcho) continue;
+    const head = `TABLE_DUMP2|${Math.floor(clock.calendar)}|B|${peer.address}|${peer.asn}`;
+    let text = '';
+    const batches = table.walk(
+      (id, path) =>
+        (text += `${head}|${rib.prefixes.read(id, prefix).toString()}|${rib.paths.format(path)}|INCOMPLETE|${peer.address}|0|0||NAG||\n`),
+    );
+    while (!batches.next().done) {
+      yield text;
+      text = '';
+    }
+  }
+}

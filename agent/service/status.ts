@@ -1,0 +1,230 @@
+import type { View } from '../../proto/feed/sink.js';
+import { rounded } from '../../proto/statistics.js';
+import { isoTime, MINUTE } from '../../proto/text/time.js';
+import { VERSION } from '../../proto/version.js';
+import type { Alarm, Severity } from '../alarms/alarm.js';
+import type { Clock } from '../clock.js';
+import { formatEndpoint } from '../config/endpoint.js';
+import type { PeerView } from '../monitor/peer-view.js';
+import type { Router } from '../monitor/router.js';
+import type { OpenCounts } from '../store/alarm-store.js';
+import type { Agent } from './agent.js';
+
+export interface ViewStatus {
+  view: View;
+  /** `ignored` views are counted but not stored; `standby` ones repeat pre-policy. */
+  state: 'watched' | 'loading' | 'standby' | 'ignored';
+  routes: number;
+  announcements: number;
+  withdrawals: number;
+  lastUpdateAt: string | null;
+}
+
+export interface PeerStatus {
+  address: string;
+  asn: number;
+  vrf: string | null;
+  state: 'up' | 'down';
+  since: string;
+  downReason: string | null;
+  views: ViewStatus[];
+}
+
+export interface RouterStatus {
+  name: string;
+  description: string;
+  state: 'connected' | 'gone';
+  since: string;
+  lastMessageAt: string;
+  messages: number;
+  errors: number;
+  lastError: string | null;
+  otherFamilyUpdates: number;
+  peers: PeerStatus[];
+}
+
+export interface Status {
+  schema: 1;
+  version: string;
+  pid: number;
+  startedAt: string;
+  mode: string;
+  listening: string[];
+  routes: number;
+  prefixes: number;
+  paths: number;
+  routeChanges: number;
+  withdrawals: number;
+  usualPrefixes: number;
+  residentBytes: number;
+  refusedConnections: number;
+  droppedConnections: number;
+  model: {
+    sequence: number;
+    createdAt: string;
+    replaceBy: string;
+    source: string;
+    ases: number;
+    threshold: number;
+  } | null;
+  rpki: { source: string; vrps: number; aspas: number; problem: string | null } | null;
+  routers: RouterStatus[];
+  outputs: {
+    name: string;
+    pending: number;
+    delivered: number;
+    failures: number;
+    heldBack: number;
+    error: string | null;
+  }[];
+  snmpEngineId: string;
+  openAlarms: OpenCounts;
+  /** Since the agent started. */
+  raisedAlarms: Record<Severity, number>;
+  health: Pick<Alarm, 'id' | 'kind' | 'severity' | 'summary'>[];
+  advice: string[];
+}
+
+function timeOf(time: number, clock: Clock): string {
+  return isoTime(time + clock.calendar - clock.now);
+}
+
+export function statusOf(agent: Agent): Status {
+  agent.settle();
+  const { pipeline, recorder, station, rpkiSource, clock } = agent;
+  const { model, rpki, usual } = pipeline.knowledge;
+  const manifest = model?.facts.manifest;
+  const threshold = rounded(
+    pipeline.detector.threshold.value * (model?.facts.typicalDistance ?? 0),
+  );
+  return {
+    schema: 1,
+    version: VERSION,
+    pid: process.pid,
+    startedAt: timeOf(agent.startedAt, clock),
+    mode: agent.config.mode,
+    listening: station.listening.map(formatEndpoint),
+    routes: pipeline.routers.routeCount,
+    prefixes: pipeline.rib.prefixes.count,
+    paths: pipeline.rib.paths.count,
+    routeChanges: pipeline.monitor.routeChanges,
+    withdrawals: pipeline.monitor.withdrawals,
+    usualPrefixes: usual.ownedPrefixes,
+    residentBytes: process.memoryUsage.rss(),
+    refusedConnections: station.refused,
+    droppedConnections: station.dropped,
+    model: manifest
+      ? {
+          sequence: manifest.sequence,
+          createdAt: manifest.createdAt,
+          replaceBy: manifest.replaceBy,
+          source: manifest.source,
+          ases: manifest.ases,
+          threshold,
+        }
+      : null,
+    rpki: rpkiSource
+      ? {
+          source: rpkiSource.name,
+          vrps: rpki?.vrpCount ?? 0,
+          aspas: rpki?.aspaCount ?? 0,
+          problem: rpkiSource.problem ?? null,
+        }
+      : null,
+    routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
+    outputs: recorder.outboxes.map(
+      ({ config, pending, delivered, failures, heldBack, failure }) => ({
+        name: config.name,
+        pending,
+        delivered,
+        failures,
+        heldBack,
+        error: failure?.reason ?? null,
+      }),
+    ),
+    snmpEngineId: agent.snmpEngine().id,
+    openAlarms: recorder.alarms.openCounts(),
+    raisedAlarms: recorder.raised,
+    health: agent.health.open.map(({ id, kind, severity, summary }) => ({
+      id,
+      kind,
+      severity,
+      summary,
+    })),
+    advice: [...adviceFor(agent)],
+  };
+}
+
+function routerStatus(router: Router, clock: Clock): RouterStatus {
+  return {
+    name: router.name,
+    description: router.sysDescr,
+    state: router.connected ? 'connected' : 'gone',
+    since: timeOf(router.since, clock),
+    lastMessageAt: timeOf(router.lastMessageAt, clock),
+    messages: router.messages,
+    errors: router.errors,
+    lastError: router.lastError || null,
+    otherFamilyUpdates: router.otherFamilyUpdates,
+    peers: [...router.neighbours.values()].map(({ peer, up, since, downReason, views }) => ({
+      address: peer.address,
+      asn: peer.asn,
+      vrf: peer.vrfName ?? peer.vrf ?? null,
+      state: up ? 'up' : 'down',
+      since: timeOf(since, clock),
+      downReason: up ? null : downReason,
+      views: [...views.values()].map((view) => viewStatus(view, clock)),
+    })),
+  };
+}
+
+function viewStatus(
+  {
+    view,
+    watched,
+    transferring,
+    isEcho,
+    table,
+    announcements,
+    withdrawals,
+    lastUpdateAt,
+  }: PeerView,
+  clock: Clock,
+): ViewStatus {
+  const activity = isEcho ? 'standby' : transferring ? 'loading' : 'watched';
+  return {
+    view,
+    state: watched ? activity : 'ignored',
+    routes: table.routes,
+    announcements,
+    withdrawals,
+    lastUpdateAt: lastUpdateAt > 0 ? timeOf(lastUpdateAt, clock) : null,
+  };
+}
+
+function* adviceFor({ pipeline, config, clock }: Agent): Generator<string> {
+  const connected = pipeline.routers.all.filter((router) => router.connected);
+  if (connected.length === 0)
+    yield "No router is connected. Point a router's BMP station at this agent; docs/routers.md shows how.";
+  if (config.outputs.length === 0)
+    yield 'No output is configured, so alarms reach only the log and "beamwatch alarms".';
+  for (const router of connected) {
+    const views = [...router.views()];
+    if (views.length > 0 && !views.some(({ watched }) => watched)) {
+      yield `${router.name} reports only VRF or outbound routes, which are ignored. If the Internet is in a VRF, name it in bmp.vrfs.`;
+    }
+    for (const { peer, up, since, views: peerViews } of router.neighbours.values()) {
+      const name = `${router.name}, peer ${peer.address} AS${peer.asn}`;
+      const withdrawing = [...peerViews.values()].filter(
+        (view) => view.watched && view.announcements === 0 && view.withdrawals > 0,
+      );
+      for (const { view } of withdrawing)
+        yield `${name}: the ${view} view only withdraws. On FRR, set "soft-reconfiguration inbound" for this neighbour.`;
+      const hasSentRoutes = [...peerViews.values()].some(
+        (view) => view.announcements + view.withdrawals > 0,
+      );
+      if (up && !hasSentRoutes && peer.vrf === undefined && clock.now - since > MINUTE / 6)
+        yield `${name}: no routes since Peer Up. Is route monitoring on for IPv4 and IPv6 unicast?`;
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import type { Notification } from '../outputs/output.js';
+import type { Connection } from './database.js';
+
+export interface Delivery {
+  output: string;
+  notification: Notification;
+  /** Over the output's rate limit: it waits to be folded into a summary. */
+  held: boolean;
+}
+
+const MOST_IN_MEMORY = 10_000;
+
+/** What each output has still to send, in order. While the disk is full, it overflows to memory. */
+export class DeliveryQueue {
+  private inMemory: Delivery[] = [];
+  /** For each output, the last stored delivery that is done, even if it could not be deleted. */
+  private readonly done = new Map<string, number>();
+
+  constructor(private readonly database: Connection) {}
+
+  /** To be called inside the transaction that stores the alarms. Then call `stored` or `keep`. */
+  store(deliveries: Delivery[]): void {
+    const insert = this.database.prepare(
+      'INSERT INTO deliveries (output, held, notification) VALUES (?, ?, ?)',
+    );
+    for (const { output, held, notification } of [...this.inMemory, ...deliveries])
+      insert.run(output, Number(held), JSON.stringify(notification));
+  }
+
+  stored(): void {
+    this.inMemory = [];
+  }
+
+  keep(deliveries: Delivery[]): void {
+    this.inMemory = [...this.inMemory, ...deliveries].slice(-MOST_IN_MEMORY);
+  }
+
+  /** The oldest delivery, and what to call once it is sent. */
+  next(output: string): { notification: Notification; finish(): void } | undefined {
+    const row = this.select(output, false, 1).at(0);
+    const waiting = this.inMemory.find((delivery) => delivery.output === output && !delivery.held);
+    if (row)
+      return {
+        notification: row.notification,
+        finish: () => {
+          this.finish(output, row.id);
+        },
+      };
+    return (
+      waiting && {
+        notification: waiting.notification,
+        finish: () => (this.inMemory = this.inMemory.filter((delivery) => delivery !== waiting)),
+      }
+    );
+  }
+
+  pending(output: string): number {
+    const stored = this.database
+      .prepare<[string, number], number>(
+        'SELECT count(*) FROM deliveries WHERE output = ? AND held = 0 AND id > ?',
+      )
+      .pluck()
+      .get(output, this.done.get(output) ?? 0);
+    return (
+      (stored ?? 0) +
+      this.inMemory.filter((delivery) => delivery.output === output && !delivery.held).length
+    );
+  }
+
+  /** Replaces an output's held deliveries with the one that `summarise` makes of them. */
+  foldHeld(output: string, summarise: (held: Notification[]) => Notification): void {
+    const inMemory = this.inMemory.filter(
+      (delivery) => delivery.output === output && delivery.held,
+    );
+    if (inMemory.length > 0) {
+      this.inMemory = this.inMemory.filter(
+        (delivery) => !delivery.held || delivery.output !== output,
+      );
+      this.keep([
+        {
+          output,
+          held: false,
+          notification: summarise(inMemory.map(({ notification }) => notification)),
+        },
+      ]);
+    }
+    const rows = this.select(output, true, 2000);
+    if (rows.length === 0) return;
+    this.database.transaction(() => {
+      this.database
+        .prepare('DELETE FROM deliveries WHERE output = ? AND held = 1 AND id <= ?')
+        .run(output, rows[rows.length - 1].id);
+      this.store([
+        {
+          output,
+          held: false,
+          notification: summarise(rows.map(({ notification }) => notification)),
+        },
+      ]);
+    })();
+    this.stored();
+  }
+
+  /** Deletes old deliveries for outputs that are no longer configured, and returns how many. */
+  pruneOrphans(outputs: string[], before: string): number {
+    const query =
+      "DELETE FROM deliveries WHERE output NOT IN (SELECT value FROM json_each(?)) AND notification ->> 'time' < ?";
+    return this.database.prepare(query).run(JSON.stringify(outputs), before).changes;
+  }
+
+  private select(
+    output: string,
+    held: boolean,
+    limit: number,
+  ): { id: number; notification: Notification }[] {
+    const query =
+      'SELECT id, notification FROM deliveries WHERE output = ? AND held = ? AND id > ? ORDER BY id LIMIT ?';
+    const rows = this.database
+      .prepare<unknown[], { id: number; notification: string }>(query)
+      .all(output, Number(held), held ? 0 : (this.done.get(output) ?? 0), limit);
+    return rows.map(({ id, notification }) => ({
+      id,
+      notification: JSON.parse(notification) as Notification,
+    }));
+  }
+
+  private finish(output: string, id: number): void {
+    this.done.set(output, id);
+    try {
+      this.database
+        .prepare('DELETE FROM deliveries WHERE output = ? AND held = 0 AND id <= ?')
+        .run(output, id);
+    } catch {
+      // On a full disk the row stays, and is sent once more after a restart at worst.
+    }
+  }
+}

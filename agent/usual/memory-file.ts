@@ -1,0 +1,59 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { describeError, hasCode } from '../../proto/errors.js';
+import { HOUR, MINUTE } from '../../proto/text/time.js';
+import type { Pipeline } from '../pipeline.js';
+import { writeAtomically } from '../store/atomic-write.js';
+import { setAside } from '../store/set-aside.js';
+import { encodeSnapshot, loadSnapshot } from './snapshot.js';
+
+/** Tens of megabytes each time, and edge boxes often run from flash. */
+const SAVE_INTERVAL = 6 * HOUR;
+const LEAST_INTERVAL = MINUTE;
+
+/** Keeps the memory of what is usual across restarts. */
+export class MemoryFile {
+  /** Why the last save failed, if it did. */
+  failure: string | undefined = undefined;
+  private readonly path: string;
+  private saved: { at: number; prefixes: number };
+  private saving: Promise<void> | undefined;
+
+  constructor(
+    stateDir: string,
+    private readonly pipeline: Pipeline,
+    onDamage: (message: string) => void,
+  ) {
+    this.path = join(stateDir, 'usual.bin');
+    try {
+      if (existsSync(this.path)) loadSnapshot(this.path, pipeline);
+    } catch (error) {
+      if (!hasCode(error, 'E_DAMAGED')) throw error;
+      onDamage(setAside(this.path, describeError(error)));
+    }
+    this.saved = this.mark();
+  }
+
+  tick(): void {
+    const { at, prefixes } = this.mark();
+    const isPressing = prefixes > 1.1 * this.saved.prefixes || this.failure !== undefined;
+    if (!this.saving && at > this.saved.at + (isPressing ? LEAST_INTERVAL : SAVE_INTERVAL))
+      void this.save();
+  }
+
+  async save(): Promise<void> {
+    await this.saving;
+    this.saved = this.mark();
+    this.saving = writeAtomically(this.path, encodeSnapshot(this.pipeline))
+      .then(() => undefined, describeError)
+      .then((failure) => {
+        this.failure = failure;
+        this.saving = undefined;
+      });
+    await this.saving;
+  }
+
+  private mark(): { at: number; prefixes: number } {
+    return { at: this.pipeline.clock.now, prefixes: this.pipeline.knowledge.usual.ownedPrefixes };
+  }
+}
