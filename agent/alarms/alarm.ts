@@ -99,6 +99,9 @@ export interface Alarm {
   acknowledgedAt: string | null;
 }
 
+/** How the reason starts when an alarm has turned out to be part of another, whose id follows. */
+export const MERGED = 'merged into';
+
 export type EventType = 'raised' | 'escalated' | 'updated' | 'cleared';
 
 /** What a detector needs to carry on with an alarm after a restart. */

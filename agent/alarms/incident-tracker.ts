@@ -1,16 +1,20 @@
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
-import { DAY, unixTime } from '../../proto/text/time.js';
+import { DAY, MINUTE, unixTime } from '../../proto/text/time.js';
 import type { DetectorContext } from '../detector/detector.js';
 import type { Verdict } from '../detector/verdict.js';
+import { signaturesOf, WARNING_WEIGHT } from '../evidence/observation.js';
 import type { RouteEvent } from '../monitor/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 import {
   type Alarm,
+  atLeast,
+  type Severity,
   blankAlarm,
   type ExampleChange,
+  MERGED,
   type Pattern,
   type StoredAlarm,
 } from './alarm.js';
@@ -23,12 +27,14 @@ import { type Adopt, Lifecycle } from './lifecycle.js';
 const RECURRENCE = DAY;
 /** A link or valley that has come back daily for this long is how the network works. */
 const HABIT = 3 * DAY;
+const CONDUIT_LIFE = 10 * MINUTE;
 const NONE: readonly Incident[] = [];
 
 /** Groups verdicts into incidents, and knows which routes belong to which. */
 export class IncidentTracker {
   private readonly incidents = new Map<string, Incident>();
   private readonly byPrefix = new Map<PrefixId, readonly Incident[]>();
+  private readonly conduits = new Map<string, { key: string; until: number }>();
   private readonly lifecycle: Lifecycle;
   private nextCheckAt = Infinity;
 
@@ -37,7 +43,10 @@ export class IncidentTracker {
     public hold: number,
     private readonly adopt: Adopt,
   ) {
-    this.lifecycle = new Lifecycle(context, adopt);
+    this.lifecycle = new Lifecycle(context, {
+      adopt,
+      absorb: (incident, path) => this.absorb(incident, path),
+    });
   }
 
   /** Returns whether someone has been told of the incident. */
@@ -48,17 +57,31 @@ export class IncidentTracker {
     example: () => ExampleChange,
   ): boolean {
     const { now } = this.context.clock;
-    const incident = this.incidents.get(verdict.key) ?? this.open(verdict);
+    const carrier =
+      verdict.urgent || verdict.allowedBy !== null
+        ? undefined
+        : this.carrierOf(verdict.key, event.path);
+    const incident = carrier ?? this.incidents.get(verdict.key) ?? this.open(verdict);
     if (!incident) return true;
     const { draft } = incident;
     if (this.isHabit(incident, verdict)) {
       this.adopt(event.prefixId, event.path);
       return false;
     }
+    // What would not have been worth a message is no reason to reopen an alarm that was.
+    if (
+      draft.alarm.state === 'cleared' &&
+      draft.alarm.severity !== 'info' &&
+      verdict.weight < WARNING_WEIGHT - 1
+    )
+      return true;
     const isNew = draft.alarm.changes === 0;
-    incident.note(verdict.signature, verdict.victim, now);
+    incident.note(verdict.signature, now, verdict.victim);
+    incident.lastSeenAt = now;
     incident.permanent ||= verdict.permanent;
-    if (verdict.weight > incident.weight) {
+    if (!carrier && verdict.conduit !== undefined && verdict.weight >= WARNING_WEIGHT)
+      this.conduits.set(verdict.conduit, { key: verdict.key, until: now + CONDUIT_LIFE });
+    if (!carrier && verdict.weight > incident.weight) {
       incident.weight = verdict.weight;
       incident.findings = verdict.findings;
       Object.assign(draft.alarm, {
@@ -71,8 +94,7 @@ export class IncidentTracker {
       });
     }
     draft.addChange(event.source.neighbour, patterns);
-    if (this.attach(incident, event.prefixId)) draft.addPrefix(event.prefix.toString());
-    this.stand(incident, event.prefixId);
+    this.include(incident, event.prefixId);
     if (verdict.urgent && verdict.allowedBy === null) this.lifecycle.announce(incident, 'critical');
     else if (isNew) this.lifecycle.announce(incident, 'info');
     return draft.alarm.severity !== 'info';
@@ -91,8 +113,8 @@ export class IncidentTracker {
     return accused;
   }
 
-  accuses(prefix: PrefixId, path: PathId): boolean {
-    return this.accusers(prefix, path).length > 0;
+  accuses(prefix: PrefixId, path: PathId, least: Severity = 'info'): boolean {
+    return this.accusers(prefix, path).some(({ draft }) => atLeast(draft.alarm.severity, least));
   }
 
   /** After a change of rules: takes a route out of the incidents that the rules no longer back. */
@@ -111,6 +133,8 @@ export class IncidentTracker {
     const { now } = this.context.clock;
     if (now < this.nextCheckAt) return;
     this.nextCheckAt = Infinity;
+    for (const [signature, { until }] of this.conduits)
+      if (now >= until) this.conduits.delete(signature);
     for (const incident of this.incidents.values()) {
       if (now >= incident.checkAt) {
         if (incident.draft.alarm.state === 'open' || incident.standing.size > 0)
@@ -162,6 +186,38 @@ export class IncidentTracker {
       (incident) =>
         incident.standing.has(prefix) && incident.marks(this.context.rib.paths.hops(path)),
     );
+  }
+
+  /** A leak exposes routes that look odd in many ways. While it flows, they are all that one leak. */
+  private carrierOf(key: string, path: PathId): Incident | undefined {
+    if (this.conduits.size === 0) return undefined;
+    for (const signature of signaturesOf(this.context.rib.paths.hops(path))) {
+      const conduit = this.conduits.get(signature);
+      const incident =
+        conduit && this.context.clock.now < conduit.until
+          ? this.incidents.get(conduit.key)
+          : undefined;
+      if (incident?.draft.alarm.allowedBy === null && !incident.permanent)
+        return incident.key === key ? undefined : incident;
+    }
+    return undefined;
+  }
+
+  /** An incident's first routes may come before the leak that carries them is known. */
+  private absorb(incident: Incident, path: PathId): boolean {
+    const carrier = this.carrierOf(incident.key, path);
+    if (!carrier) return false;
+    for (const [signature, since] of incident.signatures) carrier.note(signature, since);
+    for (const prefix of incident.prefixes) this.include(carrier, prefix);
+    incident.draft.clear(`${MERGED} ${carrier.draft.alarm.id}`);
+    this.forget(incident);
+    return true;
+  }
+
+  private include(incident: Incident, prefix: PrefixId): void {
+    if (this.attach(incident, prefix))
+      incident.draft.addPrefix(this.context.rib.prefixes.read(prefix).toString());
+    this.stand(incident, prefix);
   }
 
   private isHabit(incident: Incident, { kind, signature }: Verdict): boolean {

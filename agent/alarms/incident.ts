@@ -26,6 +26,7 @@ export class Incident {
   ending = '';
   /** Since when no bad route has stood. */
   goneSince: number | undefined = undefined;
+  reopenings = 0;
   lastSeenAt = 0;
   checkAt = 0;
   lastMessage = { at: 0, prefixCount: 0 };
@@ -43,11 +44,10 @@ export class Incident {
     }));
   }
 
-  note(signature: string, victim: number, now: number): void {
+  note(signature: string, now: number, victim?: number): void {
     if (!this.signatures.has(signature) && this.signatures.size < MOST_SIGNATURES)
       this.signatures.set(signature, now);
-    if (this.victims.size < MOST_VICTIMS) this.victims.add(victim);
-    this.lastSeenAt = now;
+    if (victim !== undefined && this.victims.size < MOST_VICTIMS) this.victims.add(victim);
   }
 
   /** Whether a path bears the mark of this incident. */

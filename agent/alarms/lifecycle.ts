@@ -1,4 +1,4 @@
-import { DAY, MINUTE } from '../../proto/text/time.js';
+import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import type { DetectorContext } from '../detector/detector.js';
 import { breadth, peerAgreement } from '../evidence/corroboration.js';
 import { CRITICAL_WEIGHT, testimony, WARNING_WEIGHT, weightOf } from '../evidence/observation.js';
@@ -11,8 +11,14 @@ import type { Incident } from './incident.js';
 /** Teaches the memory a route that has outlasted suspicion. */
 export type Adopt = (prefix: PrefixId, path: PathId) => void;
 
-/** A route must stay away this long before its alarm clears, so that a flap is one alarm. */
-const CLEAR_DELAY = 15;
+interface Hooks {
+  adopt: Adopt;
+  /** Returns whether the incident has become part of another. */
+  absorb: (incident: Incident, path: PathId) => boolean;
+}
+
+/** How long a route must stay away before its alarm clears. It grows with each reopening. */
+const CLEAR_DELAYS = [15, HOUR, 12 * HOUR];
 /** How long a route must stand before it has become usual. */
 const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
 /** A lost session takes its routes silently, so standing incidents are also looked at unasked. */
@@ -25,14 +31,17 @@ const PREFIXES_PER_CHECK = 2000;
 export class Lifecycle {
   constructor(
     private readonly context: DetectorContext,
-    private readonly adopt: Adopt,
+    private readonly hooks: Hooks,
   ) {}
 
   /** Makes the alarm open at no less than this severity, and says so if that is news. */
   announce(incident: Incident, severity: Severity): void {
     const { draft } = incident;
     const wasCleared = draft.alarm.state === 'cleared';
-    if (wasCleared) draft.reopen();
+    if (wasCleared) {
+      draft.reopen();
+      incident.reopenings++;
+    }
     const escalation = atLeast(draft.alarm.severity, severity)
       ? undefined
       : draft.escalate(severity);
@@ -50,13 +59,16 @@ export class Lifecycle {
     if (oldest) {
       incident.goneSince = undefined;
       incident.lastSeenAt = now;
-      if (now >= oldest.since + hold) this.weigh(incident, oldest.prefix);
-      else incident.checkAt = Math.min(incident.checkAt, oldest.since + hold);
-    } else if (incident.standing.size > 0)
-      incident.checkAt = now + (canSeeAbsence ? 1 : CLEAR_DELAY);
+      const mayMerge = draft.alarm.severity === 'info' && draft.alarm.allowedBy === null;
+      if (now < oldest.since + hold)
+        incident.checkAt = Math.min(incident.checkAt, oldest.since + hold);
+      else if (mayMerge && this.hooks.absorb(incident, oldest.path)) return;
+      else this.weigh(incident, oldest.prefix);
+    } else if (incident.standing.size > 0) incident.checkAt = now + (canSeeAbsence ? 1 : 5);
     else if (draft.alarm.state === 'open') {
       incident.goneSince ??= now;
-      incident.checkAt = incident.goneSince + CLEAR_DELAY;
+      incident.checkAt =
+        incident.goneSince + CLEAR_DELAYS[Math.min(incident.reopenings, CLEAR_DELAYS.length - 1)];
       if (now >= incident.checkAt) draft.clear(incident.ending);
     }
     this.reportGrowth(incident);
@@ -66,7 +78,7 @@ export class Lifecycle {
   private findStanding(
     incident: Incident,
     canSeeAbsence: boolean,
-  ): { prefix: PrefixId; since: number } | undefined {
+  ): { prefix: PrefixId; path: PathId; since: number } | undefined {
     let budget = PREFIXES_PER_CHECK;
     for (const [prefix, since] of incident.standing) {
       if (budget-- === 0) break;
@@ -74,14 +86,14 @@ export class Lifecycle {
       const isUsual =
         !incident.permanent &&
         this.context.clock.now - since > USUAL_AFTER[incident.draft.alarm.severity];
-      if (routes.length > 0 && !isUsual) return { prefix, since };
+      if (routes.length > 0 && !isUsual) return { prefix, path: routes[0].path, since };
       if (routes.length === 0 && !canSeeAbsence) continue;
       incident.standing.delete(prefix);
       incident.ending =
         routes.length > 0 ? 'the route has stood long enough to be usual' : 'the route is gone';
       // What an allow rule covers for a while must not become usual through it.
       if (incident.draft.alarm.allowedBy === null)
-        for (const { path } of routes) this.adopt(prefix, path);
+        for (const { path } of routes) this.hooks.adopt(prefix, path);
     }
     return undefined;
   }

@@ -1,22 +1,22 @@
-import { shortened } from '../../proto/text/printable.js';
+import { counted, shortened } from '../../proto/text/printable.js';
 import type { Alarm, AlarmKind, EventType, Pattern } from './alarm.js';
 
 const CALL_SUSPECT =
-  'Ask the NOC of the first suspect to withdraw it, and its upstream to filter it. Until then, reject the route at your border.';
+  'ask the NOC of the first suspect to withdraw it, and its upstream to filter it. Until then, reject the route at your border.';
 
 /** For each kind: what operators call it, and what to do next. */
 export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
   'origin-hijack': {
     title: 'Prefix hijack',
-    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix: ${CALL_SUSPECT}`,
+    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix, ${CALL_SUSPECT}`,
   },
   'subprefix-hijack': {
     title: 'More-specific hijack',
-    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix: ${CALL_SUSPECT}`,
+    advice: `Check the new origin in the IRR and RPKI. If it has no right to the prefix, ${CALL_SUSPECT}`,
   },
   'forged-path': {
     title: 'Forged path',
-    advice: `Ask the origin whether the new neighbour is theirs. If not: ${CALL_SUSPECT}`,
+    advice: `Ask the origin whether the new neighbour is theirs. If not, ${CALL_SUSPECT}`,
   },
   'route-leak': {
     title: 'Route leak',
@@ -109,7 +109,7 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
   },
 };
 
-export const PATTERN_NAMES: Record<Pattern, string> = {
+const PATTERN_NAMES: Record<Pattern, string> = {
   P1: 'unauthorised route change',
   P2: 'route leak',
   P3: 'path manipulation',
@@ -143,6 +143,20 @@ export function shortPath(path: string | null | undefined): string {
   return path.length > PATH_CHARACTERS
     ? `...${path.slice(-PATH_CHARACTERS).replace(/^\S*/, '')}`
     : path;
+}
+
+export function signedWeight(weight: number): string {
+  return `${weight < 0 ? '' : '+'}${weight.toFixed(1)}`;
+}
+
+/** The paper's patterns that explain any of the alarm's changes. */
+export function describePatterns({ patterns, changes }: Alarm): string[] {
+  return (['P1', 'P2', 'P3', 'P4'] as const)
+    .filter((pattern) => patterns[pattern] > 0)
+    .map(
+      (pattern) =>
+        `${pattern} (${PATTERN_NAMES[pattern]}) explains ${Math.round(100 * patterns[pattern])}% of ${counted(changes, 'change')}`,
+    );
 }
 
 export function stateNotes(alarm: Alarm): string[] {

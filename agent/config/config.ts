@@ -106,7 +106,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     stateDir: root.optional('state_dir', root.file) ?? '/var/lib/beamwatch',
     enterprise,
     mode: detection.optional('mode', oneOf(MODES)) ?? 'default',
-    hold: detection.optional('hold', duration) ?? 30,
+    hold: detection.optional('hold', duration) ?? 50,
     bmp: readBmp(root.section('bmp')),
     model: readModel(root.section('model')),
     rpki: readRpki(root.section('rpki')),

@@ -19,9 +19,10 @@ import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { Learner } from '../usual/learner.js';
 import type { Detector, DetectorContext } from './detector.js';
 import { exampleOf, observe } from './observe.js';
+import { RecentChanges } from './recent-changes.js';
 import { judge, judgeOwn, type Verdict } from './verdict.js';
 
-const START_THRESHOLD = 2;
+const START_THRESHOLD = 1;
 
 /** An attacker can shape the scores, so the threshold moves slowly and never far. */
 const THRESHOLD_RULE: ThresholdRule = {
@@ -49,6 +50,7 @@ export class EvidenceDetector implements Detector {
   private network: OwnNetwork;
   private scorer: PathScorer | undefined = undefined;
   private readonly hops = new Uint32Array(LIMITS.pathLength);
+  private readonly recentChanges = new RecentChanges();
   private lastTick = Infinity;
 
   constructor(
@@ -78,13 +80,14 @@ export class EvidenceDetector implements Detector {
 
   announced(event: RouteEvent): void {
     const score = this.score(event);
+    const calmFor = this.recentChanges.note(event.prefixId, this.context.clock.now);
     const isAccused = this.tracker.recognise(event.prefixId, event.path);
     if (this.breachesOwnNetwork(event, score)) return;
     if (this.isPlainlyUsual(event)) {
       if (score > 0) this.threshold.observe(score);
       return;
     }
-    const route = this.observe(event, score);
+    const route = this.observe(event, score, calmFor);
     const verdict = judge(route, this.context.knowledge, this.network, this.context.clock.calendar);
     const isLoud = verdict && this.report(verdict, route, event);
     if (isLoud || isAccused || (verdict && verdict.weight >= WARNING_WEIGHT)) return;
@@ -101,6 +104,7 @@ export class EvidenceDetector implements Detector {
   }
 
   withdrawn(prefix: PrefixId): void {
+    this.recentChanges.note(prefix, this.context.clock.now);
     this.tracker.recognise(prefix, NO_PATH);
   }
 
@@ -132,16 +136,20 @@ export class EvidenceDetector implements Detector {
     return this.scorer.score(event.oldPath, event.path) / this.scorer.model.facts.typicalDistance;
   }
 
-  private observe(event: RouteEvent, score: number): Observation {
+  private observe(event: RouteEvent, score: number, calmFor = Infinity): Observation {
     const { rib, knowledge } = this.context;
     const unit = knowledge.model?.facts.typicalDistance ?? NaN;
-    const counts = !Number.isNaN(score) && !this.settings.withoutScore;
-    return observe(
-      event,
-      rib,
-      knowledge,
-      counts ? { value: score * unit, threshold: this.threshold.value * unit } : undefined,
-    );
+    const usesRoles = !this.settings.withoutScore;
+    const scored =
+      usesRoles && !Number.isNaN(score)
+        ? { value: score * unit, threshold: this.threshold.value * unit }
+        : undefined;
+    // A route under the same alarm as its predecessor is more of that incident, not its end.
+    const replacesAccused =
+      event.oldPrefixId === event.prefixId &&
+      this.tracker.accuses(event.prefixId, event.oldPath, 'warning') &&
+      !this.tracker.accuses(event.prefixId, event.path);
+    return observe(event, rib, knowledge, { score: scored, calmFor, replacesAccused, usesRoles });
   }
 
   /** Nearly every route ends here, having allocated nothing. */

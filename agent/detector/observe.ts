@@ -27,7 +27,7 @@ export function observe(
   event: RouteEvent,
   rib: Rib,
   knowledge: Knowledge,
-  score: Observation['score'],
+  context: Pick<Observation, 'score' | 'calmFor' | 'replacesAccused' | 'usesRoles'>,
 ): Observation {
   const { usual } = knowledge;
   const route = routeOf(new Prefix().copy(event.prefix), event.path, rib, knowledge);
@@ -44,7 +44,7 @@ export function observe(
       usual.hasOrigin(id, rib.prefixes.read(id), route.origin),
     ),
     isMoreSpecific: owned !== NO_PREFIX && owned !== event.prefixId,
-    score,
+    ...context,
   };
 }
 

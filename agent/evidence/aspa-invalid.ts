@@ -29,6 +29,6 @@ export function aspaInvalid(
     suspects: hops.slice(descentStart + 1, climbEnd).reverse(),
     victim: route.origin,
     signature,
-    findings: testimony(finding('aspa-invalid', 4, text), roleDifference(route, model)),
+    findings: testimony(finding('aspa-invalid', 4, text), roleDifference(route, model, 0, 0.5)),
   };
 }

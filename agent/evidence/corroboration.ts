@@ -13,7 +13,7 @@ export function peerAgreement(agreeing: number, total: number): Finding {
       0,
       'One neighbour has a route to these addresses, so no other can confirm it.',
     );
-  const weight = agreeing === 1 ? 0 : agreeing === total ? 1 : 0.5;
+  const weight = agreeing === 1 ? 0 : 0.5;
   return finding(
     'peer-agreement',
     weight,

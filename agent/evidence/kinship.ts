@@ -35,7 +35,11 @@ export function kinship(
       ? usual.hasLink(owner, newcomer) && finding('neighbours', -3, `${pair} are neighbours.`)
       : undefined,
     shared !== undefined &&
-      finding('shared-provider', isLarge ? -1 : -2.5, `${pair} both connect through AS${shared}.`),
+      finding(
+        'shared-provider',
+        isLarge || route.isMoreSpecific ? -0.5 : -2,
+        `${pair} both connect through AS${shared}.`,
+      ),
     relationship === PEER && finding('peers', -1, `${pair} are peers.`),
   ).at(0);
 }
@@ -50,7 +54,7 @@ function sharedProvider(
 ): number | undefined {
   const providersOf = (asn: number, path: number[]): number[] => {
     const at = path.indexOf(asn);
-    const seen = at > 0 && model?.relationship(asn, path[at - 1]) !== PEER ? [path[at - 1]] : [];
+    const seen = at > 1 && model?.relationship(asn, path[at - 1]) !== PEER ? [path[at - 1]] : [];
     return [...seen, ...(model?.neighbours(asn, PROVIDER) ?? [])];
   };
   const owners = providersOf(owner, oldHops);

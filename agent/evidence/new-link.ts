@@ -1,4 +1,7 @@
 import { UNRELATED } from '../../proto/bundle/topology.js';
+import type { Finding } from '../alarms/alarm.js';
+import type { Model } from '../engine/model.js';
+import { fallback } from './fallback.js';
 import { moreSpecific } from './more-specific.js';
 import {
   type Accusation,
@@ -21,21 +24,24 @@ export function isNewLink(near: number, far: number, { model, usual, rpki }: Kno
 
 /** A link that neither the feed nor the model has shown: a forged origin, or a forged path. */
 export function newLink(route: Observation, knowledge: Knowledge): Accusation | undefined {
-  const { hops, before, origin } = route;
+  const { hops, before, origin, owner } = route;
   const { model, rpki } = knowledge;
-  // Forgery lies beyond the forger, so the new link nearest the origin's side of a run is its work.
-  const last = hops.findLastIndex((asn, i) => i > 0 && isNewLink(hops[i - 1], asn, knowledge));
-  if (last < 0) return undefined;
-  const [near, far] = [hops[last - 1], hops[last]];
-  let first = last;
-  while (first > 1 && isNewLink(hops[first - 2], hops[first - 1], knowledge)) first--;
-  const suspects = [...new Set([...hops.slice(first - 1, last).reverse(), far])];
-  const isFamiliar = before?.hops.includes(near) ?? false;
+  // A forger writes the path beyond itself, so it stands at the near end of a new link.
+  const suspects = hops.filter(
+    (asn, i) => i + 1 < hops.length && isNewLink(asn, hops[i + 1], knowledge),
+  );
+  if (suspects.length === 0) return undefined;
+  suspects.sort((a, b) => (model?.customerCount(a) ?? 0) - (model?.customerCount(b) ?? 0));
+  const near = suspects[0];
+  const far =
+    hops[hops.findIndex((asn, i) => asn === near && isNewLink(asn, hops[i + 1], knowledge)) + 1];
+  const isDelegation = owner !== undefined && owner.asn !== origin && hops.includes(owner.asn);
   return {
     kind: 'forged-path',
-    suspects,
-    victim: origin,
+    suspects: [...new Set([...suspects, far])],
+    victim: far,
     signature: hopsSignature(near, far),
+    conduit: hopsSignature(near, far),
     findings: testimony(
       finding(
         'new-link',
@@ -44,17 +50,35 @@ export function newLink(route: Observation, knowledge: Knowledge): Accusation | 
       ),
       far === origin &&
         finding('at-origin', 0.5, 'The link is the last of the path, as when an origin is forged.'),
-      isFamiliar && finding('on-old-path', -2, `AS${near} already carried this route.`),
+      model && plausibility(near, far, model),
+      before?.hops.includes(near) &&
+        finding('on-old-path', -2, `AS${near} already carried this route.`),
       model?.sameOrganisation(near, far) &&
         finding('same-organisation', -4, 'Both ASes belong to one organisation.'),
       rpki?.attests(far, near) === false &&
         far === origin &&
         finding('aspa-not-provider', 2, `AS${far}'s ASPA does not name AS${near} as a provider.`),
-      moreSpecific(route, 2),
+      moreSpecific(route, isDelegation ? 0 : 2),
+      fallback(route),
       // A valid origin is just what a forger copies, so only an invalid one counts.
       isInvalid(route.validity) && originValidity(route),
       strangeAs(near, model),
-      roleDifference(route, model),
+      roleDifference(route, model, -1, 1),
     ),
   };
+}
+
+/** Every day, networks sign with new providers. Those sell transit, and are larger. */
+function plausibility(near: number, far: number, model: Model): Finding {
+  if (model.customerCount(near) > model.customerCount(far))
+    return finding(
+      'likely-provider',
+      -1,
+      `AS${near} has more customers than AS${far}, as a new provider would.`,
+    );
+  return finding(
+    'unlikely-provider',
+    1,
+    `AS${near} has no more customers than AS${far}, so it is an unlikely provider for it.`,
+  );
 }

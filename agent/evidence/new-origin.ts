@@ -1,4 +1,5 @@
 import { isReservedAsn } from '../../proto/asn.js';
+import { fallback } from './fallback.js';
 import { kinship } from './kinship.js';
 import { moreSpecific } from './more-specific.js';
 import {
@@ -11,7 +12,7 @@ import {
   testimony,
 } from './observation.js';
 import { originValidity } from './origin-validity.js';
-import { roleDifference } from './role-difference.js';
+import { originRoles, roleDifference } from './role-difference.js';
 import { strangeAs } from './strange-as.js';
 
 /** An AS originates address space that has been another's. */
@@ -23,7 +24,7 @@ export function newOrigin(route: Observation, knowledge: Knowledge): Accusation 
   const announcer = hops.findLastIndex((asn) => !isReservedAsn(asn));
   const suspects =
     announcer < 0 || announcer === hops.length - 1
-      ? hops.slice(-2).reverse()
+      ? hops.slice(-3).reverse()
       : [hops[announcer], origin];
   const text = `${named(origin, model)} is a new origin; ${owner.prefix.toString()} usually comes from ${named(owner.asn, model)}.`;
   return {
@@ -32,12 +33,14 @@ export function newOrigin(route: Observation, knowledge: Knowledge): Accusation 
     victim: owner.asn,
     signature: originSignature(origin),
     findings: testimony(
-      finding('new-origin', 3.5, text),
-      moreSpecific(route, 0),
+      finding('new-origin', 4, text),
+      moreSpecific(route, 0.5),
       originValidity(route),
       kinship(route, owner.asn, suspects[0], knowledge),
       strangeAs(origin, model),
-      roleDifference(route, model),
+      fallback(route),
+      originRoles(route, owner.asn, model),
+      roleDifference(route, model, -1.5, 0.5),
     ),
   };
 }

@@ -34,6 +34,11 @@ export interface Observation extends Route {
   originIsUsual: boolean;
   /** A prefix not seen before that lies inside one that was. It draws all of that traffic. */
   isMoreSpecific: boolean;
+  /** Seconds since the prefix last changed at any peer. */
+  calmFor: number;
+  replacesAccused: boolean;
+  /** False only to measure what BEAM adds. */
+  usesRoles: boolean;
   /** The path difference score, and the threshold that it is held against. */
   score: { value: number; threshold: number } | undefined;
 }
@@ -46,6 +51,8 @@ export interface Accusation {
   victim: number;
   /** The run of hops by which this bad route is known again; see `signaturesOf`. */
   signature: string;
+  /** The link over which the bad routes flow. Other faults on it are part of the same incident. */
+  conduit?: string;
   findings: Finding[];
 }
 

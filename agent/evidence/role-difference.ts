@@ -3,20 +3,24 @@ import type { Finding } from '../alarms/alarm.js';
 import type { Model } from '../engine/model.js';
 import { finding, type Observation } from './observation.js';
 
-const MOST_FOR = 1.5;
-const MOST_AGAINST = -2;
+/** Closer than this share of the typical distance, two ASes begin to look related. */
+const CLOSE_ROLES = 0.55;
 
-/** BEAM's word: how unlike the old path the new one is in routing roles, and where they part. */
+function within(least: number, most: number, value: number): number {
+  return rounded(Math.max(least, Math.min(most, value)), 1);
+}
+
+/**
+ * BEAM's word on the paths: a point for each doubling above the threshold, and one against for
+ * each halving below half of it, within the given bounds.
+ */
 export function roleDifference(
   { score, before, hops }: Observation,
   model: Model | undefined,
+  least: number,
+  most: number,
 ): Finding | undefined {
   if (!score || !before || !model) return undefined;
-  // A point for each doubling of the score, counted from half the threshold.
-  const weight = Math.max(
-    MOST_AGAINST,
-    Math.min(MOST_FOR, 1 + Math.log2(score.value / score.threshold)),
-  );
   const fork = hops.findIndex((asn, i) => asn !== before.hops[i]);
   const [was, is] = [before.hops, hops].map(
     (path) => path[fork < 0 ? path.length - 1 : Math.min(fork, path.length - 1)],
@@ -25,9 +29,23 @@ export function roleDifference(
     was === is
       ? ''
       : ` They part at AS${was} and AS${is}, whose roles differ by ${model.distance(was, is).toFixed(1)}.`;
+  const text = `The paths differ by ${score.value.toFixed(1)} in routing roles, against a threshold of ${score.threshold.toFixed(1)}.${parting}`;
+  const doublings = Math.log2(score.value / score.threshold);
   return finding(
     'role-difference',
-    rounded(weight, 1),
-    `The paths differ by ${score.value.toFixed(1)} in routing roles, against a threshold of ${score.threshold.toFixed(1)}.${parting}`,
+    within(least, most, doublings > 0 ? doublings : Math.min(0, doublings + 1)),
+    text,
   );
+}
+
+/** BEAM's word on two origins. Addresses move honestly between networks that sit close together. */
+export function originRoles(
+  { origin, usesRoles }: Observation,
+  owner: number,
+  model: Model | undefined,
+): Finding | undefined {
+  if (!usesRoles || !model?.knows(origin) || !model.knows(owner)) return undefined;
+  const share = model.distance(origin, owner) / model.facts.typicalDistance;
+  const text = `The two origins are ${Math.round(100 * share)}% as far apart in routing role as two random ASes.`;
+  return finding('origin-roles', within(-2.5, 0, 6 * (share - CLOSE_ROLES)), text);
 }

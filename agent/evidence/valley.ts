@@ -6,6 +6,7 @@ import {
   UNRELATED,
 } from '../../proto/bundle/topology.js';
 import type { Model } from '../engine/model.js';
+import { fallback } from './fallback.js';
 import { moreSpecific } from './more-specific.js';
 import {
   type Accusation,
@@ -18,6 +19,9 @@ import {
   weightOf,
 } from './observation.js';
 import { roleDifference } from './role-difference.js';
+
+/** Some hundred networks have this many: those whose routes reach everyone. */
+const LARGE_TRANSIT_CUSTOMERS = 100;
 
 /** RFC 7908: `through` passes a route from a provider or peer on to another provider or peer. */
 export function isValley(to: number, through: number, from: number, model: Model): boolean {
@@ -65,18 +69,23 @@ function accuse(route: Observation, at: number, model: Model, { rpki }: Knowledg
     suspects: [leaker, to],
     victim: route.origin,
     signature: hopsSignature(to, leaker, from),
+    conduit: hopsSignature(to, leaker),
     findings: testimony(
       finding('valley', target === PEER && source === PEER ? 0.5 : 1.5, text),
       size < model.customerCount(to) &&
         size < model.customerCount(from) &&
-        finding('small-leaker', 1.5, `AS${leaker} has fewer customers than either neighbour.`),
+        finding('small-leaker', 1, `AS${leaker} has fewer customers than either neighbour.`),
       carriedIt && finding('on-old-path', -1.5, `AS${leaker} already carried this route.`),
       (model.sameOrganisation(leaker, to) || model.sameOrganisation(leaker, from)) &&
         finding('same-organisation', -4, `AS${leaker} shares an organisation with one of the two.`),
       (rpki?.attests(from, leaker) === true || rpki?.attests(to, leaker) === true) &&
         finding('aspa-provider', -4, `An ASPA names AS${leaker} as a provider of one of the two.`),
+      model.customerCount(to) >= LARGE_TRANSIT_CUSTOMERS &&
+        finding('wide-reach', 1.5, `AS${to} is a large transit network, so the route spreads far.`),
       moreSpecific(route, 1),
-      roleDifference(route, model),
+      fallback(route),
+      // One inserted AS makes a leak, so a low score is no excuse.
+      roleDifference(route, model, 0, 0.5),
     ),
   };
 }

@@ -1,9 +1,10 @@
-import { counted, tabulated } from '../../proto/text/printable.js';
+import { tabulated } from '../../proto/text/printable.js';
 import type { Alarm, ExampleChange, Finding } from '../alarms/alarm.js';
 import {
   allowRuleFor,
   KINDS,
-  PATTERN_NAMES,
+  describePatterns,
+  signedWeight,
   prefixList,
   shortPath,
   stateNotes,
@@ -50,10 +51,7 @@ function section(title: string, lines: string[]): string[] {
 
 function evidenceLines(findings: Finding[]): string[] {
   return tabulated(
-    findings.map(({ weight, text }) => [
-      `${weight > 0 ? '+' : weight === 0 ? ' ' : ''}${weight.toFixed(1)}`,
-      text,
-    ]),
+    findings.map(({ weight, text }) => [signedWeight(weight), text]),
     '  ',
   );
 }
@@ -85,9 +83,6 @@ function pathLines({
 /** Uses nothing but the stored alarm, so it reads the same after the model has changed. */
 export function explain(alarm: Alarm): string[] {
   const { evidence, example } = alarm;
-  const patterns = (['P1', 'P2', 'P3', 'P4'] as const).filter(
-    (pattern) => alarm.patterns[pattern] > 0,
-  );
   const facts = [
     ['raised', alarm.raisedAt],
     ['state', stateNotes(alarm).join('; ')],
@@ -107,10 +102,7 @@ export function explain(alarm: Alarm): string[] {
     ...section('Evidence against', evidenceLines(evidence.filter(({ weight }) => weight < 0))),
     ...section(
       'Patterns',
-      patterns.map(
-        (pattern) =>
-          `  ${pattern} (${PATTERN_NAMES[pattern]}) explains ${Math.round(100 * alarm.patterns[pattern])}% of ${counted(alarm.changes, 'change')}`,
-      ),
+      describePatterns(alarm).map((line) => `  ${line}`),
     ),
     ...section(
       'Seen by',

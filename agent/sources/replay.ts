@@ -3,7 +3,7 @@ import type { FeedSink } from '../../proto/feed/sink.js';
 import { counted } from '../../proto/text/printable.js';
 import { Progress } from '../../proto/text/progress.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
-import type { Alarm, AlarmChange } from '../alarms/alarm.js';
+import { type Alarm, type AlarmChange, MERGED } from '../alarms/alarm.js';
 import { runAtOnce } from '../chores.js';
 import type { Config } from '../config/config.js';
 import { type Log, rateLimited } from '../log.js';
@@ -98,7 +98,7 @@ export class Replay {
     this.stepTo(clock.now + this.config.hold + 1);
     detector.flush();
     const alarms = [...this.alarms.values()]
-      .filter(({ clearReason }) => !clearReason?.startsWith('merged'))
+      .filter(({ clearReason }) => !clearReason?.startsWith(MERGED))
       .map((alarm) => ({ ...alarm, prefixes: this.prefixes.get(alarm.id) ?? [] }));
     const count = (wanted: string): number =>
       alarms.filter(({ severity }) => severity === wanted).length;

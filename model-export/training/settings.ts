@@ -23,11 +23,11 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = {
   seed: 1,
   epochs: 10,
-  rate: 0.05,
+  rate: 0.03,
   globalRate: 0.1,
-  hierarchyWeight: 1.5,
-  proximityFloor: 0.02,
+  hierarchyWeight: 0.7,
+  proximityFloor: 0.5,
   reversedNegatives: 3,
-  uniformNegatives: 2,
+  uniformNegatives: 5,
   leastDraws: 16,
 };

@@ -42,16 +42,15 @@ for (const [name, flags] of Object.entries(KERNELS)) {
 }
 
 for (const [entry, outfile] of Object.entries(PAGES)) {
-  if (existsSync(entry))
-    await build({
-      entryPoints: [entry],
-      outfile,
-      bundle: true,
-      minify: true,
-      format: 'iife',
-      target: 'es2022',
-      loader: { '.css': 'text' },
-    });
+  await build({
+    entryPoints: [entry],
+    outfile,
+    bundle: true,
+    minify: true,
+    format: 'iife',
+    target: 'es2022',
+    loader: { '.css': 'text' },
+  });
 }
 
 if (existsSync('test')) {

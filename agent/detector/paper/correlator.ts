@@ -1,6 +1,6 @@
 import { counted } from '../../../proto/text/printable.js';
 import { unixTime } from '../../../proto/text/time.js';
-import { type Alarm, blankAlarm, type StoredAlarm } from '../../alarms/alarm.js';
+import { type Alarm, blankAlarm, MERGED, type StoredAlarm } from '../../alarms/alarm.js';
 import { alarmId } from '../../alarms/alarm-id.js';
 import { AlarmDraft } from '../../alarms/draft.js';
 import { WINDOW } from '../../engine/score-threshold.js';
@@ -108,7 +108,7 @@ export class Correlator {
 
   private merge(from: Anomaly, into: Anomaly): void {
     this.include(into, from.prefixes, from.blame);
-    from.draft.clear(`merged into ${into.draft.alarm.id}`);
+    from.draft.clear(`${MERGED} ${into.draft.alarm.id}`);
     this.open.delete(from.draft.alarm.id);
   }
 

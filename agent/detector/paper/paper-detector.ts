@@ -3,10 +3,12 @@ import { LIMITS } from '../../../proto/limits.js';
 import { MINUTE } from '../../../proto/text/time.js';
 import type { StoredAlarm } from '../../alarms/alarm.js';
 import { Histogram } from '../../engine/knee.js';
+import type { Model } from '../../engine/model.js';
 import { PathScorer } from '../../engine/path-scorer.js';
 import { ScoreThreshold, WINDOW } from '../../engine/score-threshold.js';
 import { patternsOf } from '../../evidence/patterns.js';
 import { isChange, type RouteEvent } from '../../monitor/route-event.js';
+import type { PathId } from '../../tables/path-store.js';
 import type { Detector, DetectorContext } from '../detector.js';
 import { exampleOf, routeBefore, routeOf } from '../observe.js';
 import { Correlator } from './correlator.js';
@@ -50,8 +52,7 @@ export class PaperDetector implements Detector {
       threshold: this.threshold.value * unit,
     };
     const isAnomalous = score.value > score.threshold && this.addSuspicious(event, score);
-    // The thresholds come from legitimate changes: those that are in no alarm.
-    if (!isAnomalous) this.threshold.observe(score.value / unit);
+    if (!isAnomalous && this.isLegitimate(event, model)) this.threshold.observe(score.value / unit);
   }
 
   tick(): void {
@@ -73,6 +74,18 @@ export class PaperDetector implements Detector {
     this.correlator.flush();
   }
 
+  /** Appendix D: the prefix stays with its organisation, and neither path repeats an AS. */
+  private isLegitimate({ oldPath, path }: RouteEvent, model: Model): boolean {
+    const { paths } = this.context.rib;
+    const [before, after] = [paths.origin(oldPath), paths.origin(path)];
+    const repeats = (id: PathId): boolean => new Set(paths.sequence(id)).size < paths.length(id);
+    return (
+      (before === after || model.sameOrganisation(before, after)) &&
+      !repeats(oldPath) &&
+      !repeats(path)
+    );
+  }
+
   /** Returns whether the change is part of an alarm. */
   private addSuspicious(route: RouteEvent, score: { value: number; threshold: number }): boolean {
     const { rib, knowledge, clock } = this.context;
@@ -82,13 +95,14 @@ export class PaperDetector implements Detector {
     if (!event) return false;
     const change = {
       time: clock.now,
+      vantage: route.source.vantage(rib.paths, route.path),
       seenAt: clock.iso,
       neighbour: route.source.neighbour,
       popUp: [...new Set(after.hops)].filter((asn) => !before.hops.includes(asn)),
       dropOut: [...new Set(before.hops)].filter((asn) => !after.hops.includes(asn)),
       patterns: patternsOf(after, before, knowledge.model),
     };
-    event.add(route.source.vantage(rib.paths, route.path), change);
+    event.add(change);
     if (this.correlator.extend(event, change)) return true;
     if (event.vantagePoints <= this.vantageThreshold) return false;
     const responsible = event.responsible();

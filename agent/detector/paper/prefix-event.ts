@@ -4,6 +4,7 @@ import type { Neighbour } from '../../monitor/peer-view.js';
 
 export interface SuspiciousChange {
   time: number;
+  vantage: number;
   seenAt: string;
   neighbour: Neighbour;
   /** The ASes that only the new path has, and those that only the old one has. */
@@ -12,11 +13,13 @@ export interface SuspiciousChange {
   patterns: Pattern[];
 }
 
+/** Bounds what a flapping prefix can hold. */
+const MOST_CHANGES = 2048;
+
 /** The suspicious changes to one prefix against one earlier prefix, in the sliding window. */
 export class PrefixEvent {
-  /** Each vantage point's first change in the window, oldest first. */
-  private readonly first = new Map<number, SuspiciousChange>();
-  private readonly latest = new Map<number, SuspiciousChange>();
+  readonly changes: SuspiciousChange[] = [];
+  private readonly changesByVantage = new Map<number, number>();
   lastChangeAt = 0;
   /** The most vantage points since the thresholds were last set. */
   peak = 0;
@@ -27,41 +30,32 @@ export class PrefixEvent {
   constructor(readonly prefix: string) {}
 
   get vantagePoints(): number {
-    return this.latest.size;
+    return this.changesByVantage.size;
   }
 
-  get changes(): SuspiciousChange[] {
-    return [...this.first.values()];
-  }
-
-  add(vantage: number, change: SuspiciousChange): void {
-    this.latest.set(vantage, change);
-    if (!this.first.has(vantage)) this.first.set(vantage, change);
-    for (const [other, latest] of this.latest) {
-      if (change.time - latest.time >= WINDOW) {
-        this.latest.delete(other);
-        this.first.delete(other);
-      } else if (change.time - (this.first.get(other)?.time ?? 0) >= WINDOW)
-        this.first.set(other, latest);
+  add(change: SuspiciousChange): void {
+    this.changes.push(change);
+    this.count(change.vantage, 1);
+    while (change.time - this.changes[0].time >= WINDOW || this.changes.length > MOST_CHANGES) {
+      this.count(this.changes[0].vantage, -1);
+      this.changes.shift();
     }
     this.lastChangeAt = change.time;
-    this.peak = Math.max(this.peak, this.latest.size);
+    this.peak = Math.max(this.peak, this.vantagePoints);
   }
 
-  /**
-   * The ASes that pop up in every change, origin first, then those that drop out of every one.
-   * The paper allows any choice of changes within the window: one for each vantage point is taken.
-   */
+  /** The ASes that pop up in every change, origin first, then those that drop out of every one. */
   responsible(): number[] {
-    const found = responsibleFor([...this.first.values()]);
-    return found.length > 0 ? found : responsibleFor([...this.latest.values()]);
+    const common = (side: 'popUp' | 'dropOut'): number[] =>
+      this.changes[0][side]
+        .filter((asn) => this.changes.every((change) => change[side].includes(asn)))
+        .reverse();
+    return [...common('popUp'), ...common('dropOut')];
   }
-}
 
-function responsibleFor(changes: SuspiciousChange[]): number[] {
-  const common = (side: 'popUp' | 'dropOut'): number[] =>
-    changes[0][side]
-      .filter((asn) => changes.every((change) => change[side].includes(asn)))
-      .reverse();
-  return [...common('popUp'), ...common('dropOut')];
+  private count(vantage: number, step: number): void {
+    const count = (this.changesByVantage.get(vantage) ?? 0) + step;
+    if (count > 0) this.changesByVantage.set(vantage, count);
+    else this.changesByVantage.delete(vantage);
+  }
 }

@@ -1,0 +1,37 @@
+import { parseConfig } from '../../agent/config/config.js';
+import { commandLog } from '../../agent/log.js';
+import { isChange } from '../../agent/monitor/route-event.js';
+import { Replay } from '../../agent/sources/replay.js';
+import { seededRandom } from '../../proto/hash.js';
+
+export interface Change {
+  prefix: string;
+  oldHops: number[];
+  newHops: number[];
+}
+
+/** A uniform sample of the route changes in some files, prepending and its changes left out. */
+export async function readChanges(
+  files: string[],
+  most: number,
+  accept: (change: Change) => boolean = () => true,
+): Promise<Change[]> {
+  const replay = new Replay({ ...parseConfig(''), mode: 'paper' }, commandLog);
+  const { paths } = replay.pipeline.rib;
+  const random = seededRandom(1);
+  const sample: Change[] = [];
+  let seen = 0;
+  replay.pipeline.detector.announced = (event) => {
+    if (!isChange(event)) return;
+    const change = {
+      prefix: event.prefix.toString(),
+      oldHops: paths.hops(event.oldPath),
+      newHops: paths.hops(event.path),
+    };
+    if (change.oldHops.join() === change.newHops.join() || !accept(change)) return;
+    const slot = seen++ < most ? sample.length : Math.floor(random() * seen);
+    if (slot < most) sample[slot] = change;
+  };
+  await replay.read(files);
+  return sample;
+}
