@@ -19,9 +19,17 @@ export function readRpkiExport(bytes: Buffer, visitor: ExportVisitor): number | 
   const foreign = describeForeignFile(bytes);
   if (foreign) throw new BeamwatchError('E_INPUT', `not an RPKI export: this is ${foreign}`);
   if (decodeText(bytes.subarray(0, 256)).trimStart().startsWith('{'))
-    return readJson(JSON.parse(decodeText(bytes)) as Fields, visitor);
+    return readJson(parseJson(decodeText(bytes)), visitor);
   readCsv(bytes, visitor);
   return undefined;
+}
+
+function parseJson(text: string): Fields {
+  try {
+    return JSON.parse(text) as Fields;
+  } catch (error) {
+    throw located('the JSON is cut short or broken', error);
+  }
 }
 
 function readJson(document: Fields, visitor: ExportVisitor): number | undefined {

@@ -8,6 +8,7 @@ import { signaturesOf, WARNING_WEIGHT } from '../evidence/observation.js';
 import type { RouteEvent } from '../monitor/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
+import type { RouteTable } from '../tables/route-table.js';
 import {
   type Alarm,
   atLeast,
@@ -123,9 +124,20 @@ export class IncidentTracker {
       const restsOnRules =
         isAllowed || incident.key.startsWith('own-') || incident.draft.alarm.allowedBy !== null;
       if (incident.key === keyNow || !restsOnRules) continue;
-      incident.standing.delete(prefix);
-      incident.ending = isAllowed ? 'a rule now allows it' : 'the rules have changed';
-      this.checkSoon(incident);
+      this.release(incident, prefix, isAllowed ? 'a rule now allows it' : 'the rules have changed');
+    }
+  }
+
+  /** Drops what has lately come from this table and has not been raised yet. */
+  excuse(table: RouteTable, since: number): void {
+    for (const incident of this.incidents.values()) {
+      if (incident.draft.alarm.severity !== 'info' || incident.lastSeenAt < since) continue;
+      for (const [prefix, standingSince] of incident.standing) {
+        const path = table.anyPath(prefix, false);
+        if (standingSince < since || path === NO_PATH || !incident.marks(this.context.rib.paths.hops(path))) continue;
+        this.release(incident, prefix, 'it was part of a table transfer');
+        this.adopt(prefix, path);
+      }
     }
   }
 
@@ -282,6 +294,12 @@ export class IncidentTracker {
   private stand(incident: Incident, prefix: PrefixId): void {
     if (incident.prefixes.has(prefix) && !incident.standing.has(prefix))
       incident.standing.set(prefix, this.context.clock.now);
+    this.checkSoon(incident);
+  }
+
+  private release(incident: Incident, prefix: PrefixId, reason: string): void {
+    incident.standing.delete(prefix);
+    incident.ending = reason;
     this.checkSoon(incident);
   }
 

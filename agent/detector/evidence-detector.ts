@@ -103,6 +103,10 @@ export class EvidenceDetector implements Detector {
     this.learner.teach(event.prefixId, event.prefix, event.path, 'on-probation');
   }
 
+  wasDumping(source: PeerView, since: number): void {
+    this.tracker.excuse(source.table, since);
+  }
+
   withdrawn(prefix: PrefixId): void {
     this.recentChanges.note(prefix, this.context.clock.now);
     this.tracker.recognise(prefix, NO_PATH);

@@ -21,7 +21,7 @@ export function newOrigin(route: Observation, knowledge: Knowledge): Accusation 
   if (!owner || route.originIsUsual) return undefined;
   const { model } = knowledge;
   // Nobody holds a reserved number, so whoever passed it on is the one to call.
-  const announcer = hops.findLastIndex((asn) => !isReservedAsn(asn));
+  const announcer = hops.findLastIndex((asn) => !isReservedAsn(asn) || model?.knows(asn));
   const suspects =
     announcer < 0 || announcer === hops.length - 1
       ? hops.slice(-3).reverse()

@@ -26,7 +26,7 @@ export function patternsOf(
       anyHop((hops, i) => i > 1 && isValley(hops[i - 2], hops[i - 1], hops[i], model)),
     P3: anyHop(
       (hops, i) =>
-        isReservedAsn(hops[i]) ||
+        (isReservedAsn(hops[i]) && !model?.knows(hops[i])) ||
         (i > 0 && model?.relationship(hops[i - 1], hops[i]) === UNRELATED),
     ),
     P4:

@@ -21,6 +21,8 @@ export function isChange({ oldPath, path }: RouteEvent): boolean {
 export interface RouteObserver {
   /** A route of a peer's first table. It shows how things stand, and is no change. */
   dumped(event: RouteEvent): void;
+  /** In hindsight, what this peer has announced since that time was the start of its table. */
+  wasDumping(source: PeerView, since: number): void;
   /** A route that is new, back after a gap, or has a new path. */
   announced(event: RouteEvent): void;
   /** A route is gone, or is replaced by one that is not judged. */

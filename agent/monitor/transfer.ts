@@ -38,20 +38,24 @@ export class Transfer {
     this.complete = true;
   }
 
-  /** Notes a route that was not live. `isNew` when the table has no ghost of it either. */
-  gain(now: number, origin: number, isNew: boolean, tableSize: number): void {
+  /**
+   * Notes a route that was not live; `isNew` when the table has no ghost of it either. If that
+   * shows a transfer to be under way, returns the time since when.
+   */
+  gain(now: number, origin: number, isNew: boolean, tableSize: number): number | undefined {
     this.gained++;
-    if (this.isFirst || this.complete || !isNew || origin === this.lastOrigin) return;
+    if (this.isFirst || this.complete || !isNew || origin === this.lastOrigin) return undefined;
     this.lastOrigin = origin;
-    if (++this.newOrigins < BURST_ORIGINS) return;
+    if (++this.newOrigins < BURST_ORIGINS) return undefined;
     // An archive of updates may start in mid-session, and show a table only at a later reset.
     const mayBeLate =
       this.startedAt === -Infinity
         ? this.gained > BURST_SHARE * tableSize
         : now < this.startedAt + LATE_START;
-    if (!mayBeLate) return;
+    if (!mayBeLate) return undefined;
     this.running = this.isFirst = true;
     this.windowEnd = now + WINDOW;
+    return now - 2 * WINDOW;
   }
 
   tick(now: number, tableSize: number): void {

@@ -37,6 +37,10 @@ export class PaperDetector implements Detector {
     // The paper learns nothing from tables.
   }
 
+  wasDumping(): void {
+    // One vantage point's few changes make no event anomalous.
+  }
+
   withdrawn(): void {
     // A withdrawal has no path to score.
   }
