@@ -1,10 +1,10 @@
-/** Trains a model on a made-up Internet, replays a hijack and a leak in it, and writes a report. */
+/** Trains a model on a made-up Internet, and plays a router with a hijack and a leak to the agent. */
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { print } from '../proto/command-line.js';
 import { HOUR, MINUTE, unixTime } from '../proto/text/time.js';
-import { AGENT, TRAINER } from './support/running-agent.js';
+import { AGENT, RunningAgent, TRAINER } from './support/running-agent.js';
 import { ToyInternet } from './support/toy-internet.js';
 import { bytes, endOfRib, initiation, monitoring, peerUp, type WirePeer } from './support/wire.js';
 
@@ -13,19 +13,50 @@ const file = (name: string): string => join(folder, name);
 const internet = new ToyInternet();
 const { backbones, regionals, stubs } = internet;
 const start = unixTime('2026-01-01T09:00:00Z');
-const upstreams = backbones.slice(0, 3).map((asn, i) => ({ asn, address: `192.0.2.${i + 1}`, time: start }));
+const upstreams = backbones
+  .slice(0, 3)
+  .map((asn, i) => ({ asn, address: `192.0.2.${i + 1}`, time: start }));
 
+/** The agent goes by arrival time. `after` matters only when the saved capture is replayed. */
 function announce(peer: WirePeer, after: number, prefix: string, path: number[]): Buffer {
   return monitoring({ ...peer, time: start + after }, { announce: [prefix], path });
 }
 
 function capture(): Buffer {
-  const tables = upstreams.flatMap((peer) => [peerUp(peer), ...stubs.map((stub) => announce(peer, 0, internet.prefix(stub), internet.path(peer.asn, stub))), endOfRib(peer)]);
-  const churn = stubs.slice(200).map((stub, i) => announce(upstreams[i % 3], 5 * i, internet.prefix(stub), internet.path(upstreams[i % 3].asn, stub, 1)));
-  const hijack = upstreams.map((peer, i) => announce(peer, HOUR + 4 * i, internet.prefix(stubs[0]).replace('/22', '/24'), internet.path(peer.asn, stubs[6])));
+  const tables = upstreams.flatMap((peer) => [
+    peerUp(peer),
+    ...stubs.map((stub) => announce(peer, 0, internet.prefix(stub), internet.path(peer.asn, stub))),
+    endOfRib(peer),
+  ]);
+  const churn = stubs
+    .slice(200)
+    .map((stub, i) =>
+      announce(
+        upstreams[i % 3],
+        5 * i,
+        internet.prefix(stub),
+        internet.path(upstreams[i % 3].asn, stub, 1),
+      ),
+    );
+  const hijack = upstreams.map((peer, i) =>
+    announce(
+      peer,
+      HOUR + 4 * i,
+      internet.prefix(stubs[0]).replace('/22', '/24'),
+      internet.path(peer.asn, stubs[6]),
+    ),
+  );
   // A regional provider passes routes from one of its backbones to the other.
-  const leaked = stubs.slice(0, 200).filter((stub) => internet.path(backbones[0], stub).includes(backbones[2]));
-  const leak = leaked.map((stub) => announce(upstreams[0], HOUR + 20 * MINUTE, internet.prefix(stub), [backbones[0], regionals[0], ...internet.path(backbones[1], stub)]));
+  const leaked = stubs
+    .slice(0, 200)
+    .filter((stub) => internet.path(backbones[0], stub).includes(backbones[2]));
+  const leak = leaked.map((stub) =>
+    announce(upstreams[0], HOUR + 20 * MINUTE, internet.prefix(stub), [
+      backbones[0],
+      regionals[0],
+      ...internet.path(backbones[1], stub),
+    ]),
+  );
   return bytes(initiation('edge1', 'demo router'), ...tables, ...churn, ...hijack, ...leak);
 }
 
@@ -35,19 +66,60 @@ function organisations(): string {
     ...regionals.map((asn, i) => [asn, `Regional ${i + 1}`]),
     ...stubs.map((asn, i) => [asn, `Network ${i + 1}`]),
   ];
-  return names.map(([asn, name]) => `${JSON.stringify({ asn, name, organizationId: name })}\n`).join('');
+  return names
+    .map(([asn, name]) => `${JSON.stringify({ asn, name, organizationId: name })}\n`)
+    .join('');
 }
 
 function run(command: string, ...words: string[]): void {
-  print(`$ ${command === AGENT ? 'beamwatch' : 'beamwatch-train'} ${words.join(' ')}`);
+  print(['', `$ ${command === AGENT ? 'beamwatch' : 'beamwatch-train'} ${words.join(' ')}`]);
   execFileSync(command, words, { stdio: 'inherit' });
 }
 
+const [keys, state] = [file('keys'), file('state')];
+for (const earlier of [keys, state]) rmSync(earlier, { recursive: true, force: true });
 mkdirSync(folder, { recursive: true });
 writeFileSync(file('as-rel.txt'), internet.asRelationships());
 writeFileSync(file('as-org.jsonl'), organisations());
 writeFileSync(file('capture.bmp'), capture());
-if (!existsSync(file('keys'))) run(TRAINER, 'keygen', '--out', file('keys'));
-run(TRAINER, 'build', '--as-rel', file('as-rel.txt'), '--as-org', file('as-org.jsonl'), '--keys', file('keys'), '--device', 'cpu', '--out', file('model.beam'));
-run(AGENT, 'replay', '--model', file('model.beam'), '--trust', file('keys/root.pub'), '--report', file('report.html'), file('capture.bmp'));
-print(`Open ${file('report.html')} in a browser.`);
+writeFileSync(file('beamwatch.toml'), '[detection]\nhold = "2s"\n');
+
+run(TRAINER, 'keygen', '--out', keys);
+run(
+  TRAINER,
+  'build',
+  '--as-rel',
+  file('as-rel.txt'),
+  '--as-org',
+  file('as-org.jsonl'),
+  '--keys',
+  keys,
+  '--device',
+  'cpu',
+  '--out',
+  file('model.beam'),
+);
+
+const flags = [
+  '--config',
+  file('beamwatch.toml'),
+  '--model',
+  file('model.beam'),
+  '--trust',
+  join(keys, 'root.pub'),
+];
+print(['', `$ beamwatch run --state-dir ${state} ${flags.join(' ')} &`]);
+const agent = await RunningAgent.start(state, flags);
+await agent.connect(capture());
+const { routes, routeChanges } = await agent.statusWhen(
+  'the alarms',
+  ({ openAlarms }) => openAlarms.warning + openAlarms.critical >= 2,
+);
+print(
+  `a generated router sent ${routes} routes and ${routeChanges} changes over BMP to 127.0.0.1:${agent.port}`,
+);
+await agent.stop();
+
+run(AGENT, 'alarms', '--state-dir', state);
+run(AGENT, 'report', '--state-dir', state, '--out', file('report.html'));
+print(['', 'All of this data is synthetic: the networks, the router, the hijack and the leak.']);

@@ -25,15 +25,23 @@ function fuzz({ seed, milliseconds, captures }: Plan): void {
   targets[0].seeds.push(...captures.map((path) => readFileSync(path).subarray(0, CAPTURE_BYTES)));
   for (let inputs = 0; performance.now() < milliseconds; parentPort?.postMessage(inputs)) {
     for (const target of targets) {
-      for (let i = 0; i < 100; i++, inputs++) survives(target, mutate(target.seeds[i % target.seeds.length], random));
+      for (let i = 0; i < 100; i++, inputs++)
+        survives(target, mutate(target.seeds[i % target.seeds.length], random));
     }
   }
 }
 
 /** The work runs in a worker, because a thread that hangs cannot say so itself. */
 function supervise(): void {
-  const { values, positionals } = parseArgs({ allowPositionals: true, options: { minutes: { type: 'string', default: '10' }, seed: { type: 'string' } } });
-  const plan: Plan = { seed: Number(values.seed ?? Date.now() % 2 ** 30), milliseconds: 60_000 * Number(values.minutes), captures: positionals };
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: { minutes: { type: 'string', default: '10' }, seed: { type: 'string' } },
+  });
+  const plan: Plan = {
+    seed: Number(values.seed ?? Date.now() % 2 ** 30),
+    milliseconds: 60_000 * Number(values.minutes),
+    captures: positionals,
+  };
   let inputs = 0;
   const watchdog = setTimeout(() => {
     throw new Error(`a parser hangs after ${inputs} inputs with seed ${plan.seed}`);

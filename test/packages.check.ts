@@ -3,18 +3,38 @@
  * root, installs and purges a .deb, so it is no part of `npm test`.
  */
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { VERSION } from '../proto/version.js';
-import { RunningAgent, until } from '../scripts/support/running-agent.js';
+import { freePort, RunningAgent, until } from '../scripts/support/running-agent.js';
 import { scratchFolder } from '../scripts/support/script.js';
 import { bytes, initiation, monitoring } from '../scripts/support/wire.js';
 import { internet, jsonLines, needsRoot, ROOT, run } from './support/environment.js';
 import { tablesOf, UPSTREAMS } from './support/lab.js';
 
-const sh = (command, words, cwd = ROOT, env = {}) => execFileSync(command, words, { cwd, encoding: 'utf8', stdio: 'pipe', env: { ...process.env, NODE_OPTIONS: '', ...env } });
-const FEED = bytes(initiation('edge'), tablesOf(), monitoring(UPSTREAMS[0], { announce: ['10.0.1.0/24'], path: internet.path(UPSTREAMS[0].asn, internet.stubs[6]) }));
+const sh = (command, words, cwd = ROOT, env = {}) =>
+  execFileSync(command, words, {
+    cwd,
+    encoding: 'utf8',
+    stdio: 'pipe',
+    env: { ...process.env, NODE_OPTIONS: '', ...env },
+  });
+const FEED = bytes(
+  initiation('edge'),
+  tablesOf(),
+  monitoring(UPSTREAMS[0], {
+    announce: ['10.0.1.0/24'],
+    path: internet.path(UPSTREAMS[0].asn, internet.stubs[6]),
+  }),
+);
 
 async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = [] } = {}) {
   const folder = scratchFolder();
@@ -23,19 +43,69 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
   writeFileSync(file('as-rel'), internet.asRelationships());
   writeFileSync(file('feed.bmp'), FEED);
   sh(join(bin, 'beamwatch-train'), ['keygen', '--out', 'keys'], folder);
-  sh(join(bin, 'beamwatch-train'), ['build', '--as-rel', 'as-rel', '--keys', 'keys', '--out', 'model.beam'], folder);
+  sh(
+    join(bin, 'beamwatch-train'),
+    ['build', '--as-rel', 'as-rel', '--keys', 'keys', '--out', 'model.beam'],
+    folder,
+  );
   writeFileSync(file('root.pub'), readFileSync(file('keys/root.pub')));
   sh(join(bin, 'beamwatch'), ['init'], folder);
   appendFileSync(file('beamwatch.toml'), '[detection]\nhold = "0s"\n');
-  const replayed = sh(join(bin, 'beamwatch'), ['replay', '--model', 'model.beam', '--trust', 'root.pub', '--json', '--report', 'report.html', 'feed.bmp'], folder);
-  t.match(jsonLines(replayed), [{ kind: 'subprefix-hijack', severity: 'warning' }, { type: 'summary' }]);
+  const replayed = sh(
+    join(bin, 'beamwatch'),
+    [
+      'replay',
+      '--model',
+      'model.beam',
+      '--trust',
+      'root.pub',
+      '--json',
+      '--report',
+      'report.html',
+      'feed.bmp',
+    ],
+    folder,
+  );
+  t.match(jsonLines(replayed), [
+    { kind: 'subprefix-hijack', severity: 'warning' },
+    { type: 'summary' },
+  ]);
 
-  sh(join(bin, 'beamwatch'), ['model', 'install', 'model.beam', '--trust', 'root.pub', '--state-dir', stateDir], folder);
-  const flags = ['--config', file('beamwatch.toml'), '--trust', file('root.pub'), '--snmp-trap', '127.0.0.1:9'];
-  const agent = await RunningAgent.start(stateDir, flags, { command: [...asUser, join(bin, 'beamwatch')], env: { NODE_OPTIONS: '' } });
+  sh(
+    join(bin, 'beamwatch'),
+    ['model', 'install', 'model.beam', '--trust', 'root.pub', '--state-dir', stateDir],
+    folder,
+  );
+  const flags = [
+    '--config',
+    file('beamwatch.toml'),
+    '--trust',
+    file('root.pub'),
+    '--snmp-trap',
+    `127.0.0.1:${await freePort()}`,
+  ];
+  const agent = await RunningAgent.start(stateDir, flags, {
+    command: [...asUser, join(bin, 'beamwatch')],
+    env: { NODE_OPTIONS: '' },
+  });
   await agent.connect(FEED);
-  const listed = () => jsonLines(sh(join(bin, 'beamwatch'), ['alarms', '--json', '--severity', 'warning', '--prefix', '10.0.1.0/24', '--state-dir', stateDir]));
-  t.match(await until('the alarm', () => listed().at(0)), { kind: 'subprefix-hijack', example: { score: Number } });
+  const listed = () =>
+    jsonLines(
+      sh(join(bin, 'beamwatch'), [
+        'alarms',
+        '--json',
+        '--severity',
+        'warning',
+        '--prefix',
+        '10.0.1.0/24',
+        '--state-dir',
+        stateDir,
+      ]),
+    );
+  t.match(await until('the alarm', () => listed().at(0)), {
+    kind: 'subprefix-hijack',
+    example: { score: Number },
+  });
   t.equal(await agent.stop(), 0);
   return listed;
 }
@@ -57,20 +127,42 @@ t.test('the tarball', async (t) => {
 
 t.test('a git URL', (t) => installWithNpm(t, `git+file://${ROOT}`));
 
-t.test('the Debian package', needsRoot('dpkg-shlibdeps', 'lintian', 'setpriv', 'man'), async (t) => {
-  if (existsSync('/var/lib/beamwatch')) throw new Error('beamwatch is installed on this machine, and this test would purge it');
-  const deb = join(ROOT, sh('node', ['dist/scripts/package/deb.js']).split(':')[0]);
-  t.match(await run('lintian', ['--allow-root', '--fail-on', 'error,warning', deb]), { code: 0 });
-  t.notMatch(sh('dpkg-deb', ['--contents', deb]), /webgpu\/|darwin|win32/);
-  t.notMatch(sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);
-  t.teardown(() => sh('dpkg', ['--purge', 'beamwatch']));
-  sh('dpkg', ['--install', deb]);
-  const listed = await trainReplayAndRun(t, '/usr/bin', { stateDir: '/var/lib/beamwatch', asUser: ['setpriv', '--reuid=beamwatch', '--regid=beamwatch', '--init-groups'] });
-  t.match(sh('dpkg-deb', ['--contents', deb]), /man1\/beamwatch\.1\.gz[^]*BEAMWATCH-MIB/);
-  t.match(sh('bash', ['-c', '. /usr/share/bash-completion/completions/beamwatch; COMP_WORDS=(beamwatch che); COMP_CWORD=1; _beamwatch_yargs_completions; echo $COMPREPLY']), 'check-config');
+t.test(
+  'the Debian package',
+  needsRoot('dpkg-shlibdeps', 'lintian', 'setpriv', 'man'),
+  async (t) => {
+    if (existsSync('/var/lib/beamwatch'))
+      throw new Error('beamwatch is installed on this machine, and this test would purge it');
+    const deb = join(ROOT, sh('node', ['dist/scripts/package/deb.js']).split(':')[0]);
+    t.match(await run('lintian', ['--allow-root', '--fail-on', 'error,warning', deb]), { code: 0 });
+    t.notMatch(sh('dpkg-deb', ['--contents', deb]), /webgpu\/|darwin|win32/);
+    t.notMatch(sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);
+    t.teardown(() => sh('dpkg', ['--purge', 'beamwatch']));
+    sh('dpkg', ['--install', deb]);
+    const listed = await trainReplayAndRun(t, '/usr/bin', {
+      stateDir: '/var/lib/beamwatch',
+      asUser: ['setpriv', '--reuid=beamwatch', '--regid=beamwatch', '--init-groups'],
+    });
+    t.match(sh('dpkg-deb', ['--contents', deb]), /man1\/beamwatch\.1\.gz[^]*BEAMWATCH-MIB/);
+    t.match(
+      sh('bash', [
+        '-c',
+        '. /usr/share/bash-completion/completions/beamwatch; COMP_WORDS=(beamwatch che); COMP_CWORD=1; _beamwatch_yargs_completions; echo $COMPREPLY',
+      ]),
+      'check-config',
+    );
 
-  appendFileSync('/etc/beamwatch/beamwatch.toml', '# mine\n');
-  sh('dpkg', ['--install', deb]);
-  t.match(readFileSync('/etc/beamwatch/beamwatch.toml', 'utf8'), /# mine/, 'an upgrade keeps the configuration');
-  t.same([listed().length, readdirSync('/var/lib/beamwatch').includes('usual.bin')], [1, true], 'and the state');
-});
+    appendFileSync('/etc/beamwatch/beamwatch.toml', '# mine\n');
+    sh('dpkg', ['--install', deb]);
+    t.match(
+      readFileSync('/etc/beamwatch/beamwatch.toml', 'utf8'),
+      /# mine/,
+      'an upgrade keeps the configuration',
+    );
+    t.same(
+      [listed().length, readdirSync('/var/lib/beamwatch').includes('usual.bin')],
+      [1, true],
+      'and the state',
+    );
+  },
+);

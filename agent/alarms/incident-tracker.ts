@@ -134,7 +134,12 @@ export class IncidentTracker {
       if (incident.draft.alarm.severity !== 'info' || incident.lastSeenAt < since) continue;
       for (const [prefix, standingSince] of incident.standing) {
         const path = table.anyPath(prefix, false);
-        if (standingSince < since || path === NO_PATH || !incident.marks(this.context.rib.paths.hops(path))) continue;
+        if (
+          standingSince < since ||
+          path === NO_PATH ||
+          !incident.marks(this.context.rib.paths.hops(path))
+        )
+          continue;
         this.release(incident, prefix, 'it was part of a table transfer');
         this.adopt(prefix, path);
       }

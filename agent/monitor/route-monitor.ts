@@ -75,7 +75,14 @@ export class RouteMonitor {
 
     const transfer = source.transfer(prefix.family);
     const isExternal = paths.length(path) > 0;
-    const dumpSince = wasLive ? undefined : transfer.gain(this.clock.now, isExternal ? paths.origin(path) : 0, replaced === NO_PATH, table.routes);
+    const dumpSince = wasLive
+      ? undefined
+      : transfer.gain(
+          this.clock.now,
+          isExternal ? paths.origin(path) : 0,
+          replaced === NO_PATH,
+          table.routes,
+        );
     if (dumpSince !== undefined) this.observer.wasDumping(source, dumpSince);
     event.oldPath = isFurtherPath ? NO_PATH : replaced;
     event.oldPrefixId = event.oldPath === NO_PATH ? NO_PREFIX : prefixId;

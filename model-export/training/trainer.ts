@@ -25,8 +25,8 @@ export interface Trainer {
 /** The shared state besides x, in rows of DIMENSIONS: l, r, l's logits, and two accumulators. */
 export const GLOBAL_ROWS = 5;
 
-/** Much less, and a few dimensions take over; much more never washes out of rarely drawn ASes. */
-const INITIAL_SPREAD = 0.05;
+/** Larger starting values never wash out of rarely drawn ASes, and make results depend on the seed. */
+const INITIAL_SPREAD = 0.01;
 
 export function initialise(
   x: Float32Array,

@@ -15,7 +15,23 @@ import { Prefix } from '../../proto/prefix.js';
 import { Reader } from '../../proto/reader.js';
 import { readRpkiExport } from '../../proto/rpki-export.js';
 import { encodeAspa, encodeVrp, readRtrPdu, RTR_FRAMING } from '../../proto/rtr.js';
-import { attribute, bgpUpdate, bmpMessage, bytes, endOfRib, initiation, monitoring, mrtRecord, mrtUpdate, peerDown, peerHeader, peerUp, segment, u16, u32 } from './wire.js';
+import {
+  attribute,
+  bgpUpdate,
+  bmpMessage,
+  bytes,
+  endOfRib,
+  initiation,
+  monitoring,
+  mrtRecord,
+  mrtUpdate,
+  peerDown,
+  peerHeader,
+  peerUp,
+  segment,
+  u16,
+  u32,
+} from './wire.js';
 
 export interface FuzzTarget {
   name: string;
@@ -25,17 +41,32 @@ export interface FuzzTarget {
 
 const CONFIG = `[bmp]\nlisten = ["127.0.0.1:1"]\n[own]\nas = 64500\nupstreams = ["AS1", "1.10"]\n[[own.prefix]]\nprefix = "192.0.2.0/24"\n[[allow]]\nreason = "x"\nvia = [7]\nuntil = 2030-01-01T00:00:00Z\n[[snmp]]\ntarget = "[::1]:162"\ncommunity = { file = "x" }\n`;
 const peer = { asn: 64496, address: '192.0.2.1', time: 1_700_000_000 };
-const update = { announce: ['192.0.2.0/24', '10.0.0.0/8', '2001:db8::/32'], withdraw: ['10.1.0.0/16', '2001:db8:1::/48'], path: [64496, 64500, 64511] };
-const awkward = { announce: ['10.2.0.0/15'], attributes: [attribute(2, bytes(segment(3, [7], 2), segment(2, [1, 23456], 2), segment(1, [4, 5], 2))), attribute(17, segment(2, [70_000, 9]))] };
+const update = {
+  announce: ['192.0.2.0/24', '10.0.0.0/8', '2001:db8::/32'],
+  withdraw: ['10.1.0.0/16', '2001:db8:1::/48'],
+  path: [64496, 64500, 64511],
+};
+const awkward = {
+  announce: ['10.2.0.0/15'],
+  attributes: [
+    attribute(2, bytes(segment(3, [7], 2), segment(2, [1, 23456], 2), segment(1, [4, 5], 2))),
+    attribute(17, segment(2, [70_000, 9])),
+  ],
+};
 
 /** Feeds go through the whole pipeline, so that what a parser lets pass must not trip it either. */
-function throughPipeline(createDecoder: (sink: FeedSink, input: Buffer) => FeedDecoder): (input: Buffer) => void {
+function throughPipeline(
+  createDecoder: (sink: FeedSink, input: Buffer) => FeedDecoder,
+): (input: Buffer) => void {
   let replay: Replay | undefined;
   let runs = 0;
   return (input) => {
     if (!replay || ++runs % 5000 === 0) replay = new Replay(parseConfig(CONFIG), () => undefined);
     const { routers, clock } = replay.pipeline;
-    const feed = new RouterFeed(() => routers.connect('fuzz', { sysName: '', sysDescr: '' }), () => undefined);
+    const feed = new RouterFeed(
+      () => routers.connect('fuzz', { sysName: '', sysDescr: '' }),
+      () => undefined,
+    );
     try {
       const decoder = createDecoder(feed, input);
       decoder.push(input);
@@ -50,24 +81,81 @@ function throughPipeline(createDecoder: (sink: FeedSink, input: Buffer) => FeedD
 
 function bmpSeed(): Buffer {
   const message = bgpUpdate({ ...update, pathId: 1 });
-  const version4 = bmpMessage(0, bytes(peerHeader(peer), [0, 1, 0, 6, 0, 0, 69, 4, 0, 1, 1, 1], [0, 4], u16(message.length), [0, 0], message), 4);
+  const version4 = bmpMessage(
+    0,
+    bytes(
+      peerHeader(peer),
+      [0, 1, 0, 6, 0, 0, 69, 4, 0, 1, 1, 1],
+      [0, 4],
+      u16(message.length),
+      [0, 0],
+      message,
+    ),
+    4,
+  );
   const hijack = monitoring(peer, { announce: ['10.9.0.0/16'], path: [64496, 7] });
-  return bytes(initiation('r1'), peerUp(peer, { addPath: true }), monitoring(peer, update), endOfRib(peer), hijack, monitoring({ ...peer, type: 3 }, awkward), version4, peerDown(peer), bmpMessage(5, bytes([0, 1, 0, 2, 0, 0])));
+  return bytes(
+    initiation('r1'),
+    peerUp(peer, { addPath: true }),
+    monitoring(peer, update),
+    endOfRib(peer),
+    hijack,
+    monitoring({ ...peer, type: 3 }, awkward),
+    version4,
+    peerDown(peer),
+    bmpMessage(5, bytes([0, 1, 0, 2, 0, 0])),
+  );
 }
 
 function mrtSeed(): Buffer {
   const path = attribute(2, segment(2, [64496, 64511]));
   const index = mrtRecord(1, 13, 1, bytes(u32(1), u16(0), u16(1), [2], u32(1), u32(1), u32(64496)));
-  const entry = mrtRecord(1, 13, 2, bytes(u32(0), [8, 10], u16(1), u16(0), u32(0), u16(path.length), path));
-  const old = mrtRecord(1, 12, 1, bytes(u32(0), [10, 0, 0, 0, 8, 1], u32(0), u32(1), u16(1), u16(path.length), path));
-  return bytes(index, entry, old, mrtUpdate(2, peer, update), mrtUpdate(3, peer, { ...awkward, pathId: 3 }));
+  const entry = mrtRecord(
+    1,
+    13,
+    2,
+    bytes(u32(0), [8, 10], u16(1), u16(0), u32(0), u16(path.length), path),
+  );
+  const old = mrtRecord(
+    1,
+    12,
+    1,
+    bytes(u32(0), [10, 0, 0, 0, 8, 1], u32(0), u32(1), u16(1), u16(path.length), path),
+  );
+  return bytes(
+    index,
+    entry,
+    old,
+    mrtUpdate(2, peer, update),
+    mrtUpdate(3, peer, { ...awkward, pathId: 3 }),
+  );
 }
 
 function bundleTarget(): FuzzTarget {
   const { privateKey, publicKey } = generateKeyPairSync('ed25519');
-  const keyring = encodeKeyring({ version: 1, keys: [{ id: keyId(publicKey), publicKey: exportPublicKey(publicKey) }], revoked: [] }, privateKey);
-  const description = { sequence: 1, createdAt: '', replaceBy: '', source: '', ases: 0, links: 0, training: { device: '', seed: 1, epochs: 1, losses: [] } };
-  const bundle = encodeBundle(description, { 'model.onnx': Buffer.from('onnx'), 'topology.bin': Buffer.from('links') }, keyring, privateKey);
+  const keyring = encodeKeyring(
+    {
+      version: 1,
+      keys: [{ id: keyId(publicKey), publicKey: exportPublicKey(publicKey) }],
+      revoked: [],
+    },
+    privateKey,
+  );
+  const description = {
+    sequence: 1,
+    createdAt: '',
+    replaceBy: '',
+    source: '',
+    ases: 0,
+    links: 0,
+    training: { device: '', seed: 1, epochs: 1, losses: [] },
+  };
+  const bundle = encodeBundle(
+    description,
+    { 'model.onnx': Buffer.from('onnx'), 'topology.bin': Buffer.from('links') },
+    keyring,
+    privateKey,
+  );
   const parse = (input: Buffer): void => {
     verifyBundle(input, { root: publicKey, revoked: [] });
     if (!input.equals(bundle)) throw new Error('an altered bundle was accepted');
@@ -76,16 +164,47 @@ function bundleTarget(): FuzzTarget {
 }
 
 export function fuzzTargets(): FuzzTarget[] {
-  const vrps = ['10.0.0.0/8', '2001:db8::/32'].map((text) => encodeVrp({ prefix: Prefix.parse(text), maxLength: 32, asn: 1 }));
-  const rtr = bytes(...vrps, encodeAspa({ customer: 1, providers: [2, 3] }), [1, 7, 0, 1], ...[24, 1, 2, 3, 4].map(u32), [1, 10, 0, 2], ...[18, 0, 2].map(u32), [104, 105]);
+  const vrps = ['10.0.0.0/8', '2001:db8::/32'].map((text) =>
+    encodeVrp({ prefix: Prefix.parse(text), maxLength: 32, asn: 1 }),
+  );
+  const rtr = bytes(
+    ...vrps,
+    encodeAspa({ customer: 1, providers: [2, 3] }),
+    [1, 7, 0, 1],
+    ...[24, 1, 2, 3, 4].map(u32),
+    [1, 10, 0, 2],
+    ...[18, 0, 2].map(u32),
+    [104, 105],
+  );
   const ignore = (): void => undefined;
   const text = (...lines: string[]): Buffer[] => lines.map((line) => Buffer.from(line));
   return [
     { name: 'BMP', seeds: [bmpSeed()], parse: throughPipeline((sink) => new BmpDecoder(sink)) },
     { name: 'MRT', seeds: [mrtSeed()], parse: throughPipeline((sink) => new MrtDecoder(sink)) },
-    { name: 'bgpdump text', seeds: text('TABLE_DUMP2|1|B|::1|1|10.0.0.0/8|1 (2 3) 4 {5,6}|IGP\nBGP4MP_AP|2|A|192.0.2.1|1.1|192.0.2.0/25|7|1 9|IGP\nBGP4MP|3|W|::1|1|::/0\nBGP4MP|4|STATE|::1|1|6|1\n'), parse: throughPipeline((sink, input) => new BgpdumpDecoder(input, sink)) },
-    { name: 'RTR', seeds: [rtr], parse: (input) => { new Framer(RTR_FRAMING, (frame, start, end) => readRtrPdu(new Reader().reset(frame, start, end))).push(input); } },
-    { name: 'RPKI export', seeds: text('ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,24\n', '{"metadata":{},"roas":[{"asn":1,"prefix":"::/0","maxLength":8}],"aspas":[{"customer":"AS1","providers":[2]}]}'), parse: (input) => readRpkiExport(input, { vrp: ignore, aspa: ignore }) },
+    {
+      name: 'bgpdump text',
+      seeds: text(
+        'TABLE_DUMP2|1|B|::1|1|10.0.0.0/8|1 (2 3) 4 {5,6}|IGP\nBGP4MP_AP|2|A|192.0.2.1|1.1|192.0.2.0/25|7|1 9|IGP\nBGP4MP|3|W|::1|1|::/0\nBGP4MP|4|STATE|::1|1|6|1\n',
+      ),
+      parse: throughPipeline((sink, input) => new BgpdumpDecoder(input, sink)),
+    },
+    {
+      name: 'RTR',
+      seeds: [rtr],
+      parse: (input) => {
+        new Framer(RTR_FRAMING, (frame, start, end) =>
+          readRtrPdu(new Reader().reset(frame, start, end)),
+        ).push(input);
+      },
+    },
+    {
+      name: 'RPKI export',
+      seeds: text(
+        'ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,24\n',
+        '{"metadata":{},"roas":[{"asn":1,"prefix":"::/0","maxLength":8}],"aspas":[{"customer":"AS1","providers":[2]}]}',
+      ),
+      parse: (input) => readRpkiExport(input, { vrp: ignore, aspa: ignore }),
+    },
     { name: 'configuration', seeds: text(CONFIG), parse: (input) => parseConfig(input.toString()) },
     bundleTarget(),
   ];
@@ -100,7 +219,11 @@ export function mutate(seed: Buffer, random: () => number): Buffer {
     if (kind < 3) input[at] ^= 1 << below(8);
     else if (kind < 6) input[at] = [0, 1, 2, 4, 32, 127, 128, 255][below(8)];
     else if (kind < 8) input.copy(input, at, from, from + 1 + below(8));
-    else input = Buffer.concat([input.subarray(0, at), input.subarray(kind === 8 ? at + 1 + below(8) : from)]);
+    else
+      input = Buffer.concat([
+        input.subarray(0, at),
+        input.subarray(kind === 8 ? at + 1 + below(8) : from),
+      ]);
   }
   return input;
 }
@@ -110,6 +233,7 @@ export function survives(target: FuzzTarget, input: Buffer): void {
   try {
     target.parse(input);
   } catch (error) {
-    if (!(error instanceof BeamwatchError)) throw new Error(`${target.name} crashed on ${input.toString('base64')}`, { cause: error });
+    if (!(error instanceof BeamwatchError))
+      throw new Error(`${target.name} crashed on ${input.toString('base64')}`, { cause: error });
   }
 }

@@ -14,8 +14,16 @@ export const AGENT = fileURLToPath(new URL('../../agent/cli.js', import.meta.url
 export const TRAINER = fileURLToPath(new URL('../../model-export/cli.js', import.meta.url));
 
 /** Polls until `probe` gives something. The deadline only turns a hang into a failure. */
-export async function until<T>(what: string, probe: () => Promise<T | undefined | false> | T | undefined | false, seconds = 90): Promise<T> {
-  for (const deadline = performance.now() + 1000 * seconds; performance.now() < deadline; await setTimeout(25)) {
+export async function until<T>(
+  what: string,
+  probe: () => Promise<T | undefined | false> | T | undefined | false,
+  seconds = 90,
+): Promise<T> {
+  for (
+    const deadline = performance.now() + 1000 * seconds;
+    performance.now() < deadline;
+    await setTimeout(25)
+  ) {
     const found = await probe();
     if (found !== undefined && found !== false) return found;
   }
@@ -40,15 +48,28 @@ export class RunningAgent {
   port = 0;
   private readonly exited: Promise<unknown>;
 
-  private constructor(readonly stateDir: string, readonly process: ChildProcess) {
+  private constructor(
+    readonly stateDir: string,
+    readonly process: ChildProcess,
+  ) {
     process.stderr?.setEncoding('utf8').on('data', (text: string) => (this.log += text));
     this.exited = once(process, 'close');
   }
 
-  static async start(stateDir: string, flags: string[] = [], { command = [AGENT], env = {} } = {}): Promise<RunningAgent> {
+  static async start(
+    stateDir: string,
+    flags: string[] = [],
+    { command = [AGENT], env = {} } = {},
+  ): Promise<RunningAgent> {
     const listen = flags.includes('--listen') ? [] : ['--listen', '127.0.0.1:0'];
     const words = [...command.slice(1), 'run', '--state-dir', stateDir, ...listen, ...flags];
-    const agent = new RunningAgent(stateDir, spawn(command[0], words, { stdio: ['ignore', 'ignore', 'pipe'], env: { ...process.env, ...env } }));
+    const agent = new RunningAgent(
+      stateDir,
+      spawn(command[0], words, {
+        stdio: ['ignore', 'ignore', 'pipe'],
+        env: { ...process.env, ...env },
+      }),
+    );
     const stop = (): void => void agent.process.kill('SIGKILL');
     process.setMaxListeners(0).once('exit', stop);
     const [, port] = await agent.logged(/listening for BMP on \S+:(\d+)/);
@@ -59,21 +80,26 @@ export class RunningAgent {
   logged(pattern: RegExp): Promise<RegExpExecArray> {
     return until(`the log to match ${String(pattern)}`, () => {
       const match = pattern.exec(this.log) ?? undefined;
-      if (!match && this.process.stderr?.closed) throw new Error(`the agent has ended:\n${this.log}`);
+      if (!match && this.process.stderr?.closed)
+        throw new Error(`the agent has ended:\n${this.log}`);
       return match;
     });
   }
 
   /** Connects as a router would, and sends what is given. */
   async connect(...messages: Uint8Array[]): Promise<Socket> {
-    const socket = connect({ host: '127.0.0.1', port: this.port, noDelay: true }).on('error', () => undefined).resume();
+    const socket = connect({ host: '127.0.0.1', port: this.port, noDelay: true })
+      .on('error', () => undefined)
+      .resume();
     await once(socket, 'connect');
     await send(socket, Buffer.concat(messages));
     return socket.unref();
   }
 
   async status(): Promise<Status> {
-    return (await askAgent<Status>(this.stateDir, { command: 'status' })) ?? notRunning(this.stateDir);
+    return (
+      (await askAgent<Status>(this.stateDir, { command: 'status' })) ?? notRunning(this.stateDir)
+    );
   }
 
   statusWhen(what: string, test: (status: Status) => boolean, seconds?: number): Promise<Status> {
@@ -92,7 +118,13 @@ export class RunningAgent {
 
   /** A field of /proc/PID/status, such as VmRSS or VmHWM. */
   mebibytes(field: string): number {
-    return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${String(this.process.pid)}/status`, 'utf8'))?.[1]) / 1024;
+    return (
+      Number(
+        new RegExp(`${field}:\\s*(\\d+)`).exec(
+          readFileSync(`/proc/${String(this.process.pid)}/status`, 'utf8'),
+        )?.[1],
+      ) / 1024
+    );
   }
 
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | null> {

@@ -26,7 +26,8 @@ export class ToyInternet {
     };
     this.regionals = Array.from({ length: regionalCount }, (_, i) => FIRST_REGIONAL + i);
     this.stubs = Array.from({ length: stubCount }, (_, i) => firstStub + i);
-    for (const a of this.backbones) for (const b of this.backbones) if (a < b) this.links.push([a, b, PEER]);
+    for (const a of this.backbones)
+      for (const b of this.backbones) if (a < b) this.links.push([a, b, PEER]);
     this.regionals.forEach((asn, i) => {
       buy(asn, [this.backbones[i % BACKBONES], this.backbones[(i + 1) % BACKBONES]]);
       if (i >= BACKBONES) this.links.push([this.regionals[i - BACKBONES], asn, PEER]);
@@ -35,7 +36,11 @@ export class ToyInternet {
       const home = i % regionalCount;
       const second = random() < 0.5 ? [this.regionals[(home + BACKBONES) % regionalCount]] : [];
       // Backbones have many direct customers too, which is what makes them large.
-      buy(asn, [this.regionals[home], ...second, ...(i % 5 < 4 && i >= regionalCount ? [this.backbones[home % BACKBONES]] : [])]);
+      buy(asn, [
+        this.regionals[home],
+        ...second,
+        ...(i % 5 < 4 && i >= regionalCount ? [this.backbones[home % BACKBONES]] : []),
+      ]);
     });
   }
 
@@ -44,7 +49,14 @@ export class ToyInternet {
     const providers = this.providers.get(stub) ?? [];
     const provider = providers[choice % providers.length];
     const above = this.providers.get(provider) ?? [];
-    return [...new Set([backbone, ...(above.includes(backbone) ? [] : above.slice(0, 1)), provider, stub])];
+    return [
+      ...new Set([
+        backbone,
+        ...(above.includes(backbone) ? [] : above.slice(0, 1)),
+        provider,
+        stub,
+      ]),
+    ];
   }
 
   /** Each of the first 16,384 stubs has a /22 of 10.0.0.0/8. */
@@ -55,6 +67,8 @@ export class ToyInternet {
 
   /** In CAIDA's serial 1 form. */
   asRelationships(): string {
-    return this.links.map(([a, b, relationship]) => `${a}|${b}|${relationship === PEER ? 0 : -1}\n`).join('');
+    return this.links
+      .map(([a, b, relationship]) => `${a}|${b}|${relationship === PEER ? 0 : -1}\n`)
+      .join('');
   }
 }

@@ -52,15 +52,35 @@ function addressOf(prefix: Prefix, count: number): number[] {
 }
 
 export function nlri(prefixes: Prefix[], pathId?: number): Buffer {
-  return bytes(prefixes.flatMap((prefix) => [...(pathId === undefined ? [] : u32(pathId)), prefix.length, ...addressOf(prefix, (prefix.length + 7) >> 3)]));
+  return bytes(
+    prefixes.flatMap((prefix) => [
+      ...(pathId === undefined ? [] : u32(pathId)),
+      prefix.length,
+      ...addressOf(prefix, (prefix.length + 7) >> 3),
+    ]),
+  );
 }
 
-export function bgpUpdate({ announce = [], withdraw = [], path, pathId, width, attributes = [] }: WireUpdate): Buffer {
+export function bgpUpdate({
+  announce = [],
+  withdraw = [],
+  path,
+  pathId,
+  width,
+  attributes = [],
+}: WireUpdate): Buffer {
   const [reach4, reach6, unreach4, unreach6] = [announce, withdraw].flatMap((texts) => {
     const prefixes = texts.map((text) => Prefix.parse(text));
-    return [4, 6].map((family) => nlri(prefixes.filter((prefix) => prefix.family === family), pathId));
+    return [4, 6].map((family) =>
+      nlri(
+        prefixes.filter((prefix) => prefix.family === family),
+        pathId,
+      ),
+    );
   });
-  const segments = Array.from({ length: Math.ceil((path?.length ?? 0) / 255) }, (_, i) => segment(2, path?.slice(255 * i, 255 * i + 255) ?? [], width));
+  const segments = Array.from({ length: Math.ceil((path?.length ?? 0) / 255) }, (_, i) =>
+    segment(2, path?.slice(255 * i, 255 * i + 255) ?? [], width),
+  );
   const all = bytes(
     ...(path ? [attribute(1, bytes([0])), attribute(2, bytes(...segments))] : []),
     ...attributes,
@@ -74,21 +94,49 @@ export function bmpMessage(type: number, body: Uint8Array, version = 3): Buffer 
   return bytes([version], u32(6 + body.length), [type], body);
 }
 
-export function peerHeader({ asn, address, type = 0, flags = 0, distinguisher = 0, time = 0 }: WirePeer): Buffer {
+export function peerHeader({
+  asn,
+  address,
+  type = 0,
+  flags = 0,
+  distinguisher = 0,
+  time = 0,
+}: WirePeer): Buffer {
   const parsed = Prefix.parse(address);
-  const field = parsed.family === 4 ? bytes(Buffer.alloc(12), addressOf(parsed, 4)) : addressOf(parsed, 16);
-  return bytes([type, flags | (parsed.family === 6 ? 0x80 : 0)], u32(0), u32(distinguisher), field, u32(asn), u32(1), u32(time), u32(0));
+  const field =
+    parsed.family === 4 ? bytes(Buffer.alloc(12), addressOf(parsed, 4)) : addressOf(parsed, 16);
+  return bytes(
+    [type, flags | (parsed.family === 6 ? 0x80 : 0)],
+    u32(0),
+    u32(distinguisher),
+    field,
+    u32(asn),
+    u32(1),
+    u32(time),
+    u32(0),
+  );
 }
 
 export function initiation(sysName: string, sysDescr = 'test router'): Buffer {
-  const field = (type: number, text: string): Buffer => bytes(u16(type), u16(Buffer.byteLength(text)), Buffer.from(text));
+  const field = (type: number, text: string): Buffer =>
+    bytes(u16(type), u16(Buffer.byteLength(text)), Buffer.from(text));
   return bmpMessage(4, bytes(field(1, sysDescr), field(2, sysName)));
 }
 
 export function peerUp(peer: WirePeer, { addPath = false, localAsn = OWN_ASN } = {}): Buffer {
   const open = (asn: number): Buffer => {
     const capabilities = [65, 4, ...u32(asn), ...(addPath ? [69, 8, 0, 1, 1, 3, 0, 2, 1, 3] : [])];
-    return bgpMessage(1, bytes([4], u16(23456), u16(90), u32(1), [capabilities.length + 2, 2, capabilities.length], capabilities));
+    return bgpMessage(
+      1,
+      bytes(
+        [4],
+        u16(23456),
+        u16(90),
+        u32(1),
+        [capabilities.length + 2, 2, capabilities.length],
+        capabilities,
+      ),
+    );
   };
   return bmpMessage(3, bytes(peerHeader(peer), Buffer.alloc(20), open(localAsn), open(peer.asn)));
 }
@@ -98,11 +146,17 @@ export function peerDown(peer: WirePeer): Buffer {
 }
 
 export function monitoring(peer: WirePeer, update: WireUpdate | Buffer): Buffer {
-  return bmpMessage(0, bytes(peerHeader(peer), Buffer.isBuffer(update) ? update : bgpUpdate(update)));
+  return bmpMessage(
+    0,
+    bytes(peerHeader(peer), Buffer.isBuffer(update) ? update : bgpUpdate(update)),
+  );
 }
 
 export function endOfRib(peer: WirePeer): Buffer {
-  return bytes(monitoring(peer, {}), monitoring(peer, { attributes: [attribute(15, bytes([0, 2, 1]))] }));
+  return bytes(
+    monitoring(peer, {}),
+    monitoring(peer, { attributes: [attribute(15, bytes([0, 2, 1]))] }),
+  );
 }
 
 export function mrtRecord(time: number, type: number, subtype: number, body: Uint8Array): Buffer {
@@ -110,6 +164,18 @@ export function mrtRecord(time: number, type: number, subtype: number, body: Uin
 }
 
 export function mrtUpdate(time: number, peer: WirePeer, update: WireUpdate): Buffer {
-  const session = bytes(u32(peer.asn), u32(OWN_ASN), u16(0), u16(1), addressOf(Prefix.parse(peer.address), 4), u32(0));
-  return mrtRecord(time, 16, update.pathId === undefined ? 4 : 9, bytes(session, bgpUpdate(update)));
+  const session = bytes(
+    u32(peer.asn),
+    u32(OWN_ASN),
+    u16(0),
+    u16(1),
+    addressOf(Prefix.parse(peer.address), 4),
+    u32(0),
+  );
+  return mrtRecord(
+    time,
+    16,
+    update.pathId === undefined ? 4 : 9,
+    bytes(session, bgpUpdate(update)),
+  );
 }

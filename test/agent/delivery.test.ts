@@ -12,24 +12,60 @@ import { DAY, isoTime } from '../../proto/text/time.js';
 import { until } from '../../scripts/support/running-agent.js';
 
 function bench(config = {}) {
-  const [clock, database, sent] = [Object.assign(new Clock(), { now: 1_700_000_000 }), openDatabase(':memory:'), []];
+  const [clock, database, sent] = [
+    Object.assign(new Clock(), { now: 1_700_000_000 }),
+    openDatabase(':memory:'),
+    [],
+  ];
   const recorder = new Recorder(database, clock, () => undefined);
-  const outbox = new Outbox({ name: 'out', leastSeverity: 'warning', perMinute: 100, ...config }, async (notification) => sent.push(notification), recorder.queue, clock, () => undefined);
+  const outbox = new Outbox(
+    { name: 'out', leastSeverity: 'warning', perMinute: 100, ...config },
+    async (notification) => sent.push(notification),
+    recorder.queue,
+    clock,
+    () => undefined,
+  );
   recorder.outboxes = [outbox];
   outbox.tick();
   const record = (id, severity, event, fields = {}) => {
-    recorder.record({ alarm: { ...blankAlarm(id, 'route-leak', clock.iso), severity, state: event === 'cleared' ? 'cleared' : 'open', ...fields }, event, addedPrefixes: ['10.0.0.0/8'], tracking: { key: id } });
+    recorder.record({
+      alarm: {
+        ...blankAlarm(id, 'route-leak', clock.iso),
+        severity,
+        state: event === 'cleared' ? 'cleared' : 'open',
+        ...fields,
+      },
+      event,
+      addedPrefixes: ['10.0.0.0/8'],
+      tracking: { key: id },
+    });
     recorder.commit();
   };
-  const drained = () => until('the queue', () => outbox.pending === 0).then(() => sent.map(({ event, alarm }) => `${event} ${alarm.kind === 'storm-summary' ? alarm.summary : alarm.id}`));
+  const drained = () =>
+    until('the queue', () => outbox.pending === 0).then(() =>
+      sent.map(
+        ({ event, alarm }) =>
+          `${event} ${alarm.kind === 'storm-summary' ? alarm.summary : alarm.id}`,
+      ),
+    );
   return { clock, database, recorder, outbox, record, drained };
 }
 
-t.test('an output first hears of an alarm as raised, and of its end only if it heard of it', async (t) => {
-  const { record, drained } = bench({ leastSeverity: 'critical' });
-  for (const [id, severity, event] of [['a', 'warning', 'raised'], ['b', 'warning', 'raised'], ['a', 'critical', 'escalated'], ['b', 'warning', 'cleared'], ['a', 'critical', 'cleared']]) record(id, severity, event);
-  t.same(await drained(), ['raised a', 'cleared a']);
-});
+t.test(
+  'an output first hears of an alarm as raised, and of its end only if it heard of it',
+  async (t) => {
+    const { record, drained } = bench({ leastSeverity: 'critical' });
+    for (const [id, severity, event] of [
+      ['a', 'warning', 'raised'],
+      ['b', 'warning', 'raised'],
+      ['a', 'critical', 'escalated'],
+      ['b', 'warning', 'cleared'],
+      ['a', 'critical', 'cleared'],
+    ])
+      record(id, severity, event);
+    t.same(await drained(), ['raised a', 'cleared a']);
+  },
+);
 
 t.test('an acknowledged alarm sends only its escalation and its end', async (t) => {
   const { recorder, record, drained } = bench();
@@ -49,30 +85,52 @@ t.test('a storm is summarised, and does not hold back a critical alarm', async (
   t.same(await drained(), ['raised a', 'raised b', 'raised z']);
   clock.now += 61;
   outbox.tick();
-  t.same((await drained()).slice(3), ['raised The rate limit held back 3 messages on 3 alarms: 3 open, 0 of them critical; first c, d, e.']);
+  t.same((await drained()).slice(3), [
+    'raised The rate limit held back 3 messages on 3 alarms: 3 open, 0 of them critical; first c, d, e.',
+  ]);
 });
 
-t.test('an alarm and its deliveries are stored together or not at all, and go out either way', async (t) => {
-  const { database, recorder, record, drained } = bench();
-  database.exec("CREATE TRIGGER full BEFORE INSERT ON deliveries BEGIN SELECT RAISE(ABORT, 'no room'); END");
-  record('a', 'critical', 'raised');
-  t.same([recorder.alarms.list({}), recorder.failure, await drained()], [[], 'no room', ['raised a']]);
-  database.exec('DROP TRIGGER full');
-  recorder.commit();
-  t.same([recorder.alarms.list({}).length, recorder.failure, await drained()], [1, undefined, ['raised a']]);
-});
+t.test(
+  'an alarm and its deliveries are stored together or not at all, and go out either way',
+  async (t) => {
+    const { database, recorder, record, drained } = bench();
+    database.exec(
+      "CREATE TRIGGER full BEFORE INSERT ON deliveries BEGIN SELECT RAISE(ABORT, 'no room'); END",
+    );
+    record('a', 'critical', 'raised');
+    t.same(
+      [recorder.alarms.list({}), recorder.failure, await drained()],
+      [[], 'no room', ['raised a']],
+    );
+    database.exec('DROP TRIGGER full');
+    recorder.commit();
+    t.same(
+      [recorder.alarms.list({}).length, recorder.failure, await drained()],
+      [1, undefined, ['raised a']],
+    );
+  },
+);
 
-t.test('retention drops old and surplus alarms, the least severe first, and no open one', async (t) => {
-  const { clock, database, recorder, record } = bench();
-  const old = { updatedAt: isoTime(clock.now - 100 * DAY) };
-  record('old', 'critical', 'cleared', old);
-  record('open', 'info', 'raised', old);
-  record('grave', 'critical', 'cleared');
-  record('slight', 'info', 'cleared');
-  runAtOnce(recorder.alarms.prune(clock.now - 90 * DAY, 2));
-  t.same(recorder.alarms.list({}).map(({ id }) => id).sort(), ['grave', 'open']);
-  t.equal(database.prepare('SELECT count(*) FROM alarm_prefixes').pluck().get(), 2);
-});
+t.test(
+  'retention drops old and surplus alarms, the least severe first, and no open one',
+  async (t) => {
+    const { clock, database, recorder, record } = bench();
+    const old = { updatedAt: isoTime(clock.now - 100 * DAY) };
+    record('old', 'critical', 'cleared', old);
+    record('open', 'info', 'raised', old);
+    record('grave', 'critical', 'cleared');
+    record('slight', 'info', 'cleared');
+    runAtOnce(recorder.alarms.prune(clock.now - 90 * DAY, 2));
+    t.same(
+      recorder.alarms
+        .list({})
+        .map(({ id }) => id)
+        .sort(),
+      ['grave', 'open'],
+    );
+    t.equal(database.prepare('SELECT count(*) FROM alarm_prefixes').pluck().get(), 2);
+  },
+);
 
 t.test('outside text stays text, and long lists are cut with their total', async (t) => {
   const hostile = '"] \n<0>forged\x1b[31m ``` <!channel> @here <https://x|y>';
@@ -82,10 +140,18 @@ t.test('outside text stays text, and long lists are cut with their total', async
     prefixes: new Array(100).fill('2001:db8:1234:5678::/64'),
     prefixCount: 30_000,
     responsible: [7],
-    example: { oldPath: '1 '.repeat(1000), newPath: `${'2 '.repeat(1000)}7`, comparison: { newHops: [{ asn: 7, name: hostile }], oldHops: [] } },
+    example: {
+      oldPath: '1 '.repeat(1000),
+      newPath: `${'2 '.repeat(1000)}7`,
+      comparison: { newHops: [{ asn: 7, name: hostile }], oldHops: [] },
+    },
   };
   for (const format of ['rfc5424', 'rfc3164']) {
-    const line = formatSyslog(notificationOf(alarm, 'raised'), { format, facility: 3, enterprise: 1 }, 'a host');
+    const line = formatSyslog(
+      notificationOf(alarm, 'raised'),
+      { format, facility: 3, enterprise: 1 },
+      'a host',
+    );
     t.match(line, /^[ -~]{1,1180}$/);
     t.match(line, /\(30000 in all\).* 2 7$/);
   }

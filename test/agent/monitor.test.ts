@@ -4,7 +4,8 @@ import { Lab, routesOf, tablesOf, UPSTREAMS } from '../support/lab.js';
 
 const [peer] = UPSTREAMS;
 const PATH = [peer.asn, 100, 200];
-const started = (config) => new Lab({ config }).send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH).send(endOfRib(peer));
+const started = (config) =>
+  new Lab({ config }).send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH).send(endOfRib(peer));
 const manyOrigins = (lab) => {
   for (let i = 0; i < 200; i++) lab.announce(peer, `10.0.${i}.0/24`, [peer.asn, 1000 + i]);
   return lab;
@@ -14,42 +15,80 @@ t.test('a change is a new path against the same prefix, or else its closest cove
   const lab = started();
   t.equal(lab.announce(peer, '10.0.0.0/16', PATH).announce(peer, '10.0.0.0/20', PATH).changes, 0);
   t.equal(lab.announce(peer, '10.0.0.0/20', [peer.asn, 101, 200]).changes, 1);
-  t.equal(lab.announce(peer, '10.0.1.0/24', [peer.asn, 101, 200]).changes, 1, 'the /20 is its cover');
-  t.equal(lab.withdraw(peer, '10.0.0.0/20').announce(peer, '10.0.2.0/24', [peer.asn, 101, 200]).changes, 2, 'and no longer once withdrawn');
-  t.equal(lab.send(endOfRib(UPSTREAMS[1])).announce(UPSTREAMS[1], '10.0.3.0/24', [5, 200]).changes, 2, "another peer's route is no cover");
+  t.equal(
+    lab.announce(peer, '10.0.1.0/24', [peer.asn, 101, 200]).changes,
+    1,
+    'the /20 is its cover',
+  );
+  t.equal(
+    lab.withdraw(peer, '10.0.0.0/20').announce(peer, '10.0.2.0/24', [peer.asn, 101, 200]).changes,
+    2,
+    'and no longer once withdrawn',
+  );
+  t.equal(
+    lab.send(endOfRib(UPSTREAMS[1])).announce(UPSTREAMS[1], '10.0.3.0/24', [5, 200]).changes,
+    2,
+    "another peer's route is no cover",
+  );
 });
 
 t.test('a default route covers nothing', async (t) => {
-  const lab = started().announce(peer, ['0.0.0.0/0', '::/0', '128.0.0.0/1'], [peer.asn]).announce(peer, ['172.16.0.0/12', '11.0.0.0/8', '2001:db8::/32'], PATH).wait(100);
+  const lab = started()
+    .announce(peer, ['0.0.0.0/0', '::/0', '128.0.0.0/1'], [peer.asn])
+    .announce(peer, ['172.16.0.0/12', '11.0.0.0/8', '2001:db8::/32'], PATH)
+    .wait(100);
   t.same([lab.changes, lab.alarms], [0, []]);
 });
 
-t.test('a route that differs after a short gap is a change; after a long one it is not', async (t) => {
-  const gaps = { withdrawal: (lab) => lab.withdraw(peer, '10.0.0.0/16'), flap: (lab) => lab.send(peerDown(peer)), reconnection: (lab) => lab.connect() };
-  for (const [name, open] of Object.entries(gaps)) {
-    for (const [seconds, changes] of [[600, 1], [2000, 0]]) {
-      const lab = open(started());
-      t.equal(lab.routes, 0);
-      t.equal(lab.wait(seconds).send(peerUp(peer)).announce(peer, '10.0.0.0/16', [peer.asn, 101, 200]).changes, changes, `${name}, ${seconds} s`);
+t.test(
+  'a route that differs after a short gap is a change; after a long one it is not',
+  async (t) => {
+    const gaps = {
+      withdrawal: (lab) => lab.withdraw(peer, '10.0.0.0/16'),
+      flap: (lab) => lab.send(peerDown(peer)),
+      reconnection: (lab) => lab.connect(),
+    };
+    for (const [name, open] of Object.entries(gaps)) {
+      for (const [seconds, changes] of [
+        [600, 1],
+        [2000, 0],
+      ]) {
+        const lab = open(started());
+        t.equal(lab.routes, 0);
+        t.equal(
+          lab.wait(seconds).send(peerUp(peer)).announce(peer, '10.0.0.0/16', [peer.asn, 101, 200])
+            .changes,
+          changes,
+          `${name}, ${seconds} s`,
+        );
+      }
     }
-  }
-});
+  },
+);
 
 t.test('dumps, flaps, reconnections and refreshes raise nothing', async (t) => {
   const lab = new Lab().send(tablesOf()).wait(60);
-  lab.send(peerDown(peer), peerUp(peer), routesOf(peer)).wait(60).send(routesOf(peer), peerUp(peer)).wait(60);
+  lab
+    .send(peerDown(peer), peerUp(peer), routesOf(peer))
+    .wait(60)
+    .send(routesOf(peer), peerUp(peer))
+    .wait(60);
   lab.connect().send(tablesOf()).wait(600);
   t.same([lab.routes, lab.changes, lab.alarms], [1800, 0, []]);
 });
 
 t.test('without End-of-RIB a dump ends when it goes quiet', async (t) => {
-  const lab = manyOrigins(new Lab().send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH)).wait(12);
+  const lab = manyOrigins(new Lab().send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH)).wait(
+    12,
+  );
   t.equal(lab.changes, 0);
   t.equal(lab.announce(peer, '10.0.255.0/24', [peer.asn, 666]).wait(60).loud.length, 1);
 });
 
 t.test('a dump that resumes after a pause is still a dump', async (t) => {
-  const lab = manyOrigins(new Lab().send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH).wait(40)).wait(120);
+  const lab = manyOrigins(
+    new Lab().send(peerUp(peer)).announce(peer, '10.0.0.0/16', PATH).wait(40),
+  ).wait(120);
   t.same(lab.loud, []);
   t.equal(manyOrigins(started()).wait(120).loud.length, 200, 'but not after End-of-RIB');
 });
@@ -63,7 +102,8 @@ t.test('tables of a router that stays away are freed', async (t) => {
 
 t.test('a second ADD-PATH path is no change of the first', async (t) => {
   const lab = new Lab().send(peerUp(peer, { addPath: true }), endOfRib(peer));
-  const path = (pathId, via) => monitoring(peer, { announce: ['10.0.0.0/16'], path: [peer.asn, via, 200], pathId });
+  const path = (pathId, via) =>
+    monitoring(peer, { announce: ['10.0.0.0/16'], path: [peer.asn, via, 200], pathId });
   lab.send(path(1, 100), path(2, 101), path(1, 100));
   t.same([lab.routes, lab.changes], [2, 0]);
   lab.send(path(2, 102), monitoring(peer, { withdraw: ['10.0.0.0/16'], pathId: 1 }));
@@ -76,25 +116,45 @@ t.test('one neighbour is one vantage point in every view', async (t) => {
   for (const view of views) lab.announce(view, '10.0.0.0/16', PATH).send(endOfRib(view));
   for (const view of views) lab.announce(view, '10.0.1.0/24', [peer.asn, 666]);
   t.equal(lab.routes, 6);
-  t.match(lab.wait(60).loud.map(({ evidence }) => evidence.find(({ code }) => code === 'peer-agreement').text), [/^One neighbour/]);
+  t.match(
+    lab
+      .wait(60)
+      .loud.map(({ evidence }) => evidence.find(({ code }) => code === 'peer-agreement').text),
+    [/^One neighbour/],
+  );
   t.equal(lab.send(peerDown(peer)).routes, 2, "Peer Down clears all of that peer's views");
 });
 
 t.test('sent and VRF routes count only when configured', async (t) => {
-  const fill = (config) => new Lab({ config }).announce({ ...peer, flags: 0x10 }, '10.0.0.0/8', PATH).announce({ ...peer, type: 1, distinguisher: 7 }, ['10.0.0.0/8', '11.0.0.0/8'], PATH).routes;
+  const fill = (config) =>
+    new Lab({ config })
+      .announce({ ...peer, flags: 0x10 }, '10.0.0.0/8', PATH)
+      .announce({ ...peer, type: 1, distinguisher: 7 }, ['10.0.0.0/8', '11.0.0.0/8'], PATH).routes;
   t.same(['', '[bmp]\nadj_rib_out = true', '[bmp]\nvrfs = ["0:7"]'].map(fill), [0, 1, 2]);
 });
 
 t.test('iBGP, empty paths, route servers and stray messages are ordinary', async (t) => {
-  const [internal, routeServer] = [{ asn: OWN_ASN, address: '10.255.0.1' }, { asn: 64999, address: '2001:db8::1' }];
-  const lab = started('[own]\nas = 64500').send(peerDown(routeServer), endOfRib(internal), endOfRib(routeServer)).withdraw(peer, '172.16.0.0/12');
-  lab.announce(internal, '10.0.0.1/32', []).announce(internal, '10.0.0.0/16', PATH).announce(routeServer, '10.0.0.0/16', [100, 200]).wait(100);
+  const [internal, routeServer] = [
+    { asn: OWN_ASN, address: '10.255.0.1' },
+    { asn: 64999, address: '2001:db8::1' },
+  ];
+  const lab = started('[own]\nas = 64500')
+    .send(peerDown(routeServer), endOfRib(internal), endOfRib(routeServer))
+    .withdraw(peer, '172.16.0.0/12');
+  lab
+    .announce(internal, '10.0.0.1/32', [])
+    .announce(internal, '10.0.0.0/16', PATH)
+    .announce(routeServer, '10.0.0.0/16', [100, 200])
+    .wait(100);
   t.same([lab.routes, lab.alarms], [4, []]);
 });
 
 t.test("FRR's own AS is dropped from paths, before 10.7 only", async (t) => {
   const stored = (version) => {
-    const { routers, rib } = new Lab().connect(`FRRouting ${version}`).send(peerUp(peer)).announce(peer, '10.0.0.0/16', [OWN_ASN, ...PATH]).pipeline;
+    const { routers, rib } = new Lab()
+      .connect(`FRRouting ${version}`)
+      .send(peerUp(peer))
+      .announce(peer, '10.0.0.0/16', [OWN_ASN, ...PATH]).pipeline;
     return rib.paths.hops(routers.routesFor(1)[0].path)[0];
   };
   t.same(['8.4.4', '10.6.1', '10.7.0'].map(stored), [peer.asn, peer.asn, OWN_ASN]);

@@ -11,10 +11,12 @@ import { Lab, UPSTREAMS } from '../support/lab.js';
 
 // Few distinct bits, so that prefixes nest and collide, on both sides of the roots' 16 bits.
 const word = fc.constantFrom(0, 1, 0x100, 0x8000, 0x10000, 0x0a000000, 0x0a008100, -1, -0x80000000);
-const prefixes = fc.tuple(fc.constantFrom(4, 6), fc.nat(128), fc.array(word, { minLength: 4, maxLength: 4 })).map(([family, length, words]) => {
-  const whole = Object.assign(new Prefix(), { family, words: Int32Array.from(words) });
-  return new Prefix().copy(whole, family === 4 ? length % 33 : length);
-});
+const prefixes = fc
+  .tuple(fc.constantFrom(4, 6), fc.nat(128), fc.array(word, { minLength: 4, maxLength: 4 }))
+  .map(([family, length, words]) => {
+    const whole = Object.assign(new Prefix(), { family, words: Int32Array.from(words) });
+    return new Prefix().copy(whole, family === 4 ? length % 33 : length);
+  });
 
 t.test('the tries agree with a plain list', async (t) => {
   const agrees = (pool, picks) => {
@@ -26,13 +28,29 @@ t.test('the tries agree with a plain list', async (t) => {
       else list.set(String(prefix), { prefix, id: index.acquire(prefix) });
       for (const probe of pool) {
         assert.equal(index.find(probe), list.get(String(probe))?.id ?? 0);
-        const covers = [...list.values()].filter((entry) => entry.prefix.covers(probe) && entry.prefix.length < probe.length).sort((a, b) => a.prefix.length - b.prefix.length);
-        assert.deepEqual([...index.covering.subarray(0, index.findCovering(probe))].map((id) => String(index.read(id))), covers.map((entry) => String(entry.prefix)));
+        const covers = [...list.values()]
+          .filter((entry) => entry.prefix.covers(probe) && entry.prefix.length < probe.length)
+          .sort((a, b) => a.prefix.length - b.prefix.length);
+        assert.deepEqual(
+          [...index.covering.subarray(0, index.findCovering(probe))].map((id) =>
+            String(index.read(id)),
+          ),
+          covers.map((entry) => String(entry.prefix)),
+        );
       }
     }
     assert.equal(index.count, list.size);
   };
-  t.doesNotThrow(() => fc.assert(fc.property(fc.array(prefixes, { minLength: 20, maxLength: 40 }), fc.array(fc.nat(), { minLength: 80, maxLength: 120 }), agrees), { seed: 1, numRuns: 60 }));
+  t.doesNotThrow(() =>
+    fc.assert(
+      fc.property(
+        fc.array(prefixes, { minLength: 20, maxLength: 40 }),
+        fc.array(fc.nat(), { minLength: 80, maxLength: 120 }),
+        agrees,
+      ),
+      { seed: 1, numRuns: 60 },
+    ),
+  );
 });
 
 t.test('the monitor agrees with a plain map under random announce and withdraw', async (t) => {
@@ -51,8 +69,16 @@ t.test('the monitor agrees with a plain map under random announce and withdraw',
     const { rib } = lab.wait(3600).pipeline;
     assert.deepEqual([rib.entries, rib.paths.count], [0, 0]);
   };
-  const steps = fc.array(fc.tuple(fc.nat(2), fc.nat(), fc.nat(3)), { minLength: 40, maxLength: 60 });
-  t.doesNotThrow(() => fc.assert(fc.property(fc.array(prefixes, { minLength: 8, maxLength: 12 }), steps, agrees), { seed: 1, numRuns: 15 }));
+  const steps = fc.array(fc.tuple(fc.nat(2), fc.nat(), fc.nat(3)), {
+    minLength: 40,
+    maxLength: 60,
+  });
+  t.doesNotThrow(() =>
+    fc.assert(fc.property(fc.array(prefixes, { minLength: 8, maxLength: 12 }), steps, agrees), {
+      seed: 1,
+      numRuns: 15,
+    }),
+  );
 });
 
 t.test('a column agrees with a Map, sparse and dense', async (t) => {
@@ -73,7 +99,8 @@ t.test('a column agrees with a Map, sparse and dense', async (t) => {
 t.test('paths are interned, and their memory is reused', async (t) => {
   const store = new PathStore();
   const acquire = (text) => store.acquire(new AsPath().parse(text));
-  const fill = (base) => Array.from({ length: 5000 }, (_, i) => acquire(`1 ${base + i} 4294967295`));
+  const fill = (base) =>
+    Array.from({ length: 5000 }, (_, i) => acquire(`1 ${base + i} 4294967295`));
   const [first, again] = [fill(0), fill(0)];
   t.equal(first.join(), again.join());
   t.equal(store.format(first[77]), '1 77 4294967295');
@@ -83,14 +110,22 @@ t.test('paths are interned, and their memory is reused', async (t) => {
   fill(9000);
   t.equal(store.bytes, bytes);
   const aggregate = acquire('(7 8) 1 1 2 {3,4}');
-  t.same([store.format(aggregate), store.hops(aggregate), store.origin(aggregate)], ['1 1 2 {3,4}', [1, 2], 2]);
+  t.same(
+    [store.format(aggregate), store.hops(aggregate), store.origin(aggregate)],
+    ['1 1 2 {3,4}', [1, 2], 2],
+  );
 });
 
 t.test('past a limit routes are refused, and nothing leaks', async (t) => {
   const lab = new Lab();
   lab.pipeline.rib.limits = { routes: 2 };
-  lab.announce(UPSTREAMS[0], ['10.1.0.0/16', '10.2.0.0/16', '10.3.0.0/16'], [1, 2]).announce(UPSTREAMS[0], '10.1.0.0/16', [1, 3, 2]);
-  t.same([lab.routes, lab.changes, lab.pipeline.rib.prefixes.count, lab.limits], [2, 1, 2, ['more than 2 routes, the limit']]);
+  lab
+    .announce(UPSTREAMS[0], ['10.1.0.0/16', '10.2.0.0/16', '10.3.0.0/16'], [1, 2])
+    .announce(UPSTREAMS[0], '10.1.0.0/16', [1, 3, 2]);
+  t.same(
+    [lab.routes, lab.changes, lab.pipeline.rib.prefixes.count, lab.limits],
+    [2, 1, 2, ['more than 2 routes, the limit']],
+  );
   const index = new PrefixIndex(1);
   index.acquire(Prefix.parse('10.0.0.0/8'));
   t.throws(() => index.acquire(Prefix.parse('::/0')), { code: 'E_LIMIT' });

@@ -14,7 +14,13 @@ import { scratchFolder } from '../../scripts/support/script.js';
 import { internet, toyModel, trainer, writeScratch } from '../support/environment.js';
 
 const topology = buildTopology(internet.links);
-const trained = (settings = {}) => train(topology, { ...DEFAULT_SETTINGS, ...settings }, { device: 'cpu', threads: 1 }, { write: () => undefined });
+const trained = (settings = {}) =>
+  train(
+    topology,
+    { ...DEFAULT_SETTINGS, ...settings },
+    { device: 'cpu', threads: 1 },
+    { write: () => undefined },
+  );
 const { parameters, training } = await trained();
 
 t.test('x, l and r are all learnt, and a seed repeats', async (t) => {
@@ -24,7 +30,9 @@ t.test('x, l and r are all learnt, and a seed repeats', async (t) => {
   t.ok(Math.abs(Math.hypot(...r) - 1) < 1e-4);
   t.notSame((await trained({ epochs: 1 })).parameters.r, r);
   t.ok(Buffer.from((await trained()).parameters.x.buffer).equals(Buffer.from(x.buffer)));
-  t.notOk(Buffer.from((await trained({ seed: 2 })).parameters.x.buffer).equals(Buffer.from(x.buffer)));
+  t.notOk(
+    Buffer.from((await trained({ seed: 2 })).parameters.x.buffer).equals(Buffer.from(x.buffer)),
+  );
 });
 
 t.test("a step goes down the gradient of the paper's loss", async (t) => {
@@ -36,38 +44,93 @@ t.test("a step goes down the gradient of the paper's loss", async (t) => {
   const reported = await cpu.run(0, 1);
   const after = await cpu.parameters();
   await cpu.close();
-  const score = (x, u, v) => before.l.reduce((sum, l, i) => sum - l * (x[128 * v + i] - x[128 * u + i]) ** 2 + settings.hierarchyWeight * before.r[i] * (x[128 * v + i] - x[128 * u + i]), 0);
+  const score = (x, u, v) =>
+    before.l.reduce(
+      (sum, l, i) =>
+        sum -
+        l * (x[128 * v + i] - x[128 * u + i]) ** 2 +
+        settings.hierarchyWeight * before.r[i] * (x[128 * v + i] - x[128 * u + i]),
+      0,
+    );
   const loss = (x) => Math.log(1 + Math.exp(score(x, 1, 0) - score(x, 0, 1)));
   t.ok(Math.abs(reported - loss(before.x)) < 1e-5);
-  const gradient = Array.from(before.x, (_, at) => (loss(Array.from(before.x, (value, i) => value + (i === at ? 1e-6 : 0))) - loss(before.x)) / 1e-6);
+  const gradient = Array.from(
+    before.x,
+    (_, at) =>
+      (loss(Array.from(before.x, (value, i) => value + (i === at ? 1e-6 : 0))) - loss(before.x)) /
+      1e-6,
+  );
   const step = Array.from(after.x, (value, i) => value - before.x[i]);
-  const cosine = step.reduce((sum, value, i) => sum + value * gradient[i], 0) / Math.hypot(...step) / Math.hypot(...gradient);
+  const cosine =
+    step.reduce((sum, value, i) => sum + value * gradient[i], 0) /
+    Math.hypot(...step) /
+    Math.hypot(...gradient);
   t.ok(cosine < -0.999, `cosine ${cosine}`);
 });
 
 t.test("the ONNX graph computes the paper's D", async (t) => {
   const { x, l, r } = parameters;
   const onnx = await openOnnxModel(exportOnnx(parameters, topology.asns));
-  const [u, v] = [[0, 5, 300], [600, 5, 7]];
+  const [u, v] = [
+    [0, 5, 300],
+    [600, 5, 7],
+  ];
   const { distance } = await onnx(u, v);
   u.forEach((row, k) => {
     const d = Array.from(l, (_, i) => x[128 * v[k] + i] - x[128 * row + i]);
-    const expected = d.reduce((sum, value, i) => sum + value * value * l[i], 0) + Math.abs(d.reduce((sum, value, i) => sum + value * r[i], 0));
+    const expected =
+      d.reduce((sum, value, i) => sum + value * value * l[i], 0) +
+      Math.abs(d.reduce((sum, value, i) => sum + value * r[i], 0));
     t.ok(Math.abs(distance[k] - expected) < 1e-4);
   });
 });
 
 t.test('the checks pass on its own graph, and fail on one turned upside down', async (t) => {
-  const model = { roles: await Roles.read(await openOnnxModel(exportOnnx(parameters, topology.asns)), topology.size), topology, seed: 1 };
-  const outcome = (reference) => evaluate(model, reference).checks.find(({ name }) => name === 'provider links point down').outcome;
-  t.same([outcome(topology), outcome(buildTopology(internet.links.map(([a, b, kind]) => [a, b, reversed(kind)])))], ['passed', 'failed']);
+  const model = {
+    roles: await Roles.read(
+      await openOnnxModel(exportOnnx(parameters, topology.asns)),
+      topology.size,
+    ),
+    topology,
+    seed: 1,
+  };
+  const outcome = (reference) =>
+    evaluate(model, reference).checks.find(({ name }) => name === 'provider links point down')
+      .outcome;
+  t.same(
+    [
+      outcome(topology),
+      outcome(buildTopology(internet.links.map(([a, b, kind]) => [a, b, reversed(kind)]))),
+    ],
+    ['passed', 'failed'],
+  );
 });
 
-t.test('build signs no model that has diverged or learnt nothing; evaluate exits 1 on a failure', async (t) => {
-  const toy = await toyModel();
-  const out = join(scratchFolder(), 'model.beam');
-  const build = (rate) => trainer('build', '--as-rel', writeScratch('as-rel', internet.asRelationships()), '--keys', join(toy.cache.trust, '..'), '--device', 'cpu', '--rate', rate, '--out', out);
-  for (const rate of ['1e9', '1e-9']) t.match(await build(rate), { code: 1, stderr: /diverged|not signing/ });
-  t.notOk(existsSync(out));
-  t.match(await trainer('evaluate', ...toy.flags, '--as-rel', writeScratch('other', '1|2|-1\n')), { code: 1, stdout: /FAILED +coverage/ });
-});
+t.test(
+  'build signs no model that has diverged or learnt nothing; evaluate exits 1 on a failure',
+  async (t) => {
+    const toy = await toyModel();
+    const out = join(scratchFolder(), 'model.beam');
+    const build = (rate) =>
+      trainer(
+        'build',
+        '--as-rel',
+        writeScratch('as-rel', internet.asRelationships()),
+        '--keys',
+        join(toy.cache.trust, '..'),
+        '--device',
+        'cpu',
+        '--rate',
+        rate,
+        '--out',
+        out,
+      );
+    for (const rate of ['1e9', '1e-9'])
+      t.match(await build(rate), { code: 1, stderr: /diverged|not signing/ });
+    t.notOk(existsSync(out));
+    t.match(
+      await trainer('evaluate', ...toy.flags, '--as-rel', writeScratch('other', '1|2|-1\n')),
+      { code: 1, stdout: /FAILED +coverage/ },
+    );
+  },
+);

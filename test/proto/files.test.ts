@@ -8,10 +8,19 @@ import { bunzip2InProcess } from '../../proto/compression.js';
 import { readFeed } from '../../proto/feed/read-feed.js';
 import { Prefix } from '../../proto/prefix.js';
 import { readRpkiExport } from '../../proto/rpki-export.js';
-import { attribute, bytes, mrtRecord, mrtUpdate, segment, u16, u32 } from '../../scripts/support/wire.js';
+import {
+  attribute,
+  bytes,
+  mrtRecord,
+  mrtUpdate,
+  segment,
+  u16,
+  u32,
+} from '../../scripts/support/wire.js';
 import { needs, writeScratch } from '../support/environment.js';
 
-const TEXT = 'TABLE_DUMP2|100|B|192.0.2.1|65546|10.0.0.0/8|65546 2 {3,4}|IGP\nBGP4MP|101|W|192.0.2.1|65546|2001:db8::/32\n';
+const TEXT =
+  'TABLE_DUMP2|100|B|192.0.2.1|65546|10.0.0.0/8|65546 2 {3,4}|IGP\nBGP4MP|101|W|192.0.2.1|65546|2001:db8::/32\n';
 const ROUTES = ['100 65546 B 10.0.0.0/8 65546 2 {3,4}', '101 65546 W 2001:db8::/32'];
 const bzip2 = (data) => execFileSync('bzip2', { input: data });
 
@@ -23,8 +32,12 @@ async function read(data) {
     time: (seconds) => (time = seconds),
     malformed: (error) => seen.push(error.message),
     update({ asn }, _view, { announced, withdrawn, path }, isDump) {
-      for (let i = 0; i < withdrawn.count; i++) seen.push((withdrawn.get(i, prefix), `${time} ${asn} W ${prefix}`));
-      for (let i = 0; i < announced.count; i++) seen.push((announced.get(i, prefix), `${time} ${asn} ${isDump ? 'B' : 'A'} ${prefix} ${path}`));
+      for (let i = 0; i < withdrawn.count; i++)
+        seen.push((withdrawn.get(i, prefix), `${time} ${asn} W ${prefix}`));
+      for (let i = 0; i < announced.count; i++)
+        seen.push(
+          (announced.get(i, prefix), `${time} ${asn} ${isDump ? 'B' : 'A'} ${prefix} ${path}`),
+        );
     },
   };
   const { endedInsideMessage } = await readFeed(Readable.from([Buffer.from(data)]), () => sink);
@@ -32,10 +45,27 @@ async function read(data) {
 }
 
 function mrtFile() {
-  const path = bytes(attribute(1, bytes([0])), attribute(2, bytes(segment(2, [65546, 2]), segment(1, [3, 4]))));
-  const index = mrtRecord(100, 13, 1, bytes(u32(1), u16(0), u16(1), [2], u32(1), [192, 0, 2, 1], u32(65546)));
-  const entry = mrtRecord(100, 13, 2, bytes(u32(0), [8, 10], u16(1), u16(0), u32(100), u16(path.length), path));
-  return bytes(index, entry, mrtUpdate(101, { asn: 65546, address: '192.0.2.1' }, { withdraw: ['2001:db8::/32'] }));
+  const path = bytes(
+    attribute(1, bytes([0])),
+    attribute(2, bytes(segment(2, [65546, 2]), segment(1, [3, 4]))),
+  );
+  const index = mrtRecord(
+    100,
+    13,
+    1,
+    bytes(u32(1), u16(0), u16(1), [2], u32(1), [192, 0, 2, 1], u32(65546)),
+  );
+  const entry = mrtRecord(
+    100,
+    13,
+    2,
+    bytes(u32(0), [8, 10], u16(1), u16(0), u32(100), u16(path.length), path),
+  );
+  return bytes(
+    index,
+    entry,
+    mrtUpdate(101, { asn: 65546, address: '192.0.2.1' }, { withdraw: ['2001:db8::/32'] }),
+  );
 }
 
 t.test('text reads the same however it was saved', async (t) => {
@@ -58,12 +88,22 @@ t.test('text reads the same however it was saved', async (t) => {
 t.test('MRT', async (t) => {
   t.same(await read(mrtFile()), ROUTES);
   t.same(await read(mrtFile().subarray(0, -3)), [ROUTES[0], 'cut']);
-  const april2005 = mrtUpdate(0x425a6839, { asn: 1, address: '192.0.2.1' }, { announce: ['10.0.0.0/8'], path: [1], pathId: 9 });
+  const april2005 = mrtUpdate(
+    0x425a6839,
+    { asn: 1, address: '192.0.2.1' },
+    { announce: ['10.0.0.0/8'], path: [1], pathId: 9 },
+  );
   t.same(await read(april2005), [`${0x425a6839} 1 A 10.0.0.0/8 1`], 'a timestamp that spells BZh9');
 });
 
 t.test("bgpdump's reading of MRT is ours", needs('bgpdump'), async (t) => {
-  for (const flag of ['-m', '-M']) t.same(await read(execFileSync('bgpdump', ['-v', flag, writeScratch('x.mrt', mrtFile())], { stdio: 'pipe' })), ROUTES);
+  for (const flag of ['-m', '-M'])
+    t.same(
+      await read(
+        execFileSync('bgpdump', ['-v', flag, writeScratch('x.mrt', mrtFile())], { stdio: 'pipe' }),
+      ),
+      ROUTES,
+    );
 });
 
 t.test('multi-stream bzip2, by the program and without it', needs('bzip2'), async (t) => {
@@ -71,36 +111,76 @@ t.test('multi-stream bzip2, by the program and without it', needs('bzip2'), asyn
   t.same(await read(archive), ROUTES);
   t.equal(String(await collect(bunzip2InProcess(Readable.from([archive])), 1e6)), TEXT);
   await t.rejects(read(archive.subarray(0, -9)), { code: 'E_TRUNCATED' });
-  for (const cut of [3, 9, 30]) await t.rejects(collect(bunzip2InProcess(Readable.from([archive.subarray(0, -cut)])), 1e6));
+  for (const cut of [3, 9, 30])
+    await t.rejects(collect(bunzip2InProcess(Readable.from([archive.subarray(0, -cut)])), 1e6));
 });
 
 t.test('bad files are named for what they are', async (t) => {
   await t.rejects(read(gzipSync(TEXT).subarray(0, -4)), /gzip archive is truncated/);
   await t.rejects(read('<!DOCTYPE html><title>404</title>'), /HTML/);
   await t.rejects(read(Buffer.from('d4c3b2a1020004000000000000000000', 'hex')), /pcap/);
-  t.match(await read(`BGP4MP|1|A|192.0.2.1|1|10.0.0.0/33|1|IGP\n${TEXT}`), [/^line 1: "10.0.0.0\/33" is not an IP prefix/, ...ROUTES]);
+  t.match(await read(`BGP4MP|1|A|192.0.2.1|1|10.0.0.0/33|1|IGP\n${TEXT}`), [
+    /^line 1: "10.0.0.0\/33" is not an IP prefix/,
+    ...ROUTES,
+  ]);
   t.same(await read('BGP4MP|1|A|192.0.2.1|1|10.0.0.0/8|1 645'), ['cut'], 'half a path is no route');
 });
 
 t.test('AS numbers and prefixes', async (t) => {
-  t.same(['65000', 'AS65000', ' as 65000', '1.10', '4294967295'].map(parseAsn), [65000, 65000, 65000, 65546, 4294967295]);
-  for (const text of ['', '4294967296', '1.65536', '-1', '1e3']) t.throws(() => parseAsn(text), /not an AS number/);
-  const spelt = ['2001:0DB8:0:0:1:0:0:1/128', '::/0', '::ffff:1.2.3.4', '1:0:2:3:4:5:6:7/128', '10.255.0.1/9'].map((text) => String(Prefix.parse(text)));
-  t.same(spelt, ['2001:db8::1:0:0:1/128', '::/0', '::ffff:102:304/128', '1:0:2:3:4:5:6:7/128', '10.128.0.0/9']);
+  t.same(
+    ['65000', 'AS65000', ' as 65000', '1.10', '4294967295'].map(parseAsn),
+    [65000, 65000, 65000, 65546, 4294967295],
+  );
+  for (const text of ['', '4294967296', '1.65536', '-1', '1e3'])
+    t.throws(() => parseAsn(text), /not an AS number/);
+  const spelt = [
+    '2001:0DB8:0:0:1:0:0:1/128',
+    '::/0',
+    '::ffff:1.2.3.4',
+    '1:0:2:3:4:5:6:7/128',
+    '10.255.0.1/9',
+  ].map((text) => String(Prefix.parse(text)));
+  t.same(spelt, [
+    '2001:db8::1:0:0:1/128',
+    '::/0',
+    '::ffff:102:304/128',
+    '1:0:2:3:4:5:6:7/128',
+    '10.128.0.0/9',
+  ]);
 });
 
 t.test('RPKI exports', async (t) => {
   const payloads = (text) => {
     const seen = [];
-    readRpkiExport(Buffer.from(text), { vrp: ({ prefix, maxLength, asn }) => seen.push(`${prefix}-${maxLength} ${asn}`), aspa: ({ customer, providers }) => seen.push(`${customer}>${providers}`) });
+    readRpkiExport(Buffer.from(text), {
+      vrp: ({ prefix, maxLength, asn }) => seen.push(`${prefix}-${maxLength} ${asn}`),
+      aspa: ({ customer, providers }) => seen.push(`${customer}>${providers}`),
+    });
     return seen;
   };
-  t.same(payloads('{"roas":[{"asn":1,"prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer_asid":1,"providers":[2,3]}]}'), ['10.0.0.0/8-24 1', '1>2,3']);
-  t.same(payloads('\ufeff{"roas":[{"asn":"AS1","prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer":"AS1","providers":["AS2"]}]}'), ['10.0.0.0/8-24 1', '1>2']);
-  for (const csv of ['ASN,IP Prefix,Max Length,Trust Anchor\r\nAS1,10.0.0.0/8,24,x\r\n', 'VRPs\n"URI";"ASN";"IP Prefix";"Max Length"\nx;1;10.0.0.0/8;24\n;;;\n', 'AS1,10.0.0.0/8,24']) {
+  t.same(
+    payloads(
+      '{"roas":[{"asn":1,"prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer_asid":1,"providers":[2,3]}]}',
+    ),
+    ['10.0.0.0/8-24 1', '1>2,3'],
+  );
+  t.same(
+    payloads(
+      '\ufeff{"roas":[{"asn":"AS1","prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer":"AS1","providers":["AS2"]}]}',
+    ),
+    ['10.0.0.0/8-24 1', '1>2'],
+  );
+  for (const csv of [
+    'ASN,IP Prefix,Max Length,Trust Anchor\r\nAS1,10.0.0.0/8,24,x\r\n',
+    'VRPs\n"URI";"ASN";"IP Prefix";"Max Length"\nx;1;10.0.0.0/8;24\n;;;\n',
+    'AS1,10.0.0.0/8,24',
+  ]) {
     t.same(payloads(csv), ['10.0.0.0/8-24 1']);
   }
-  t.throws(() => payloads('ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,7'), /line 2: "7" is no maximum length/);
+  t.throws(
+    () => payloads('ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,7'),
+    /line 2: "7" is no maximum length/,
+  );
   t.throws(() => payloads('{"roas":[{"asn":1,'), /cut short/);
   t.throws(() => payloads('hello'), /not an RPKI export/);
 });

@@ -7,7 +7,8 @@ for (const target of fuzzTargets()) {
     const random = seededRandom(1);
     for (const seed of target.seeds) t.doesNotThrow(() => target.parse(seed));
     t.doesNotThrow(() => {
-      for (let i = 0; i < 3000; i++) survives(target, mutate(target.seeds[i % target.seeds.length], random));
+      for (let i = 0; i < 3000; i++)
+        survives(target, mutate(target.seeds[i % target.seeds.length], random));
     });
   });
 }

@@ -12,7 +12,9 @@ export const internet = new ToyInternet();
 
 export function findProgram(name) {
   const folders = [...process.env.PATH.split(':'), '/usr/sbin', '/sbin'];
-  return (name.startsWith('/') ? [name] : folders.map((folder) => join(folder, name))).find(existsSync);
+  return (name.startsWith('/') ? [name] : folders.map((folder) => join(folder, name))).find(
+    existsSync,
+  );
 }
 
 /** Test options that skip a test whose counterpart is missing. In CI it runs, and so fails. */
@@ -23,19 +25,30 @@ export function needs(...programs) {
 
 /** Namespaces and mounts need root as well. */
 export function needsRoot(...programs) {
-  return process.getuid() === 0 || process.env.CI ? needs('unshare', ...programs) : { skip: 'needs root' };
+  return process.getuid() === 0 || process.env.CI
+    ? needs('unshare', ...programs)
+    : { skip: 'needs root' };
 }
 
 export function run(command, words, { input, ...options } = {}) {
   return new Promise((resolve) => {
-    const child = execFile(command, words, { maxBuffer: 2 ** 28, ...options }, (error, stdout, stderr) => resolve({ code: error?.code ?? 0, stdout, stderr }));
+    const child = execFile(
+      command,
+      words,
+      { maxBuffer: 2 ** 28, ...options },
+      (error, stdout, stderr) => resolve({ code: error?.code ?? 0, stdout, stderr }),
+    );
     child.stdin.on('error', () => undefined).end(input);
   });
 }
 
 export const beamwatch = (...words) => run(AGENT, words);
 export const trainer = (...words) => run(TRAINER, words);
-export const jsonLines = (text) => text.split('\n').filter(Boolean).map((line) => JSON.parse(line));
+export const jsonLines = (text) =>
+  text
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => JSON.parse(line));
 
 export function writeScratch(name, content) {
   const path = join(scratchFolder(), name);
@@ -45,24 +58,43 @@ export function writeScratch(name, content) {
 
 /** Starts a counterpart for the length of a test. Its output gathers in `output`. */
 export function startProgram(t, name, words, options = {}) {
-  const child = spawn(findProgram(name) ?? name, words, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  const child = spawn(findProgram(name) ?? name, words, {
+    stdio: ['ignore', 'pipe', 'pipe'],
+    ...options,
+  });
   const closed = new Promise((resolve) => child.on('exit', resolve));
-  const program = { output: '', pid: child.pid, stop: (signal = 'SIGTERM') => (child.kill(signal), closed) };
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (program.output += text));
+  const program = {
+    output: '',
+    pid: child.pid,
+    stop: (signal = 'SIGTERM') => (child.kill(signal), closed),
+  };
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (text) => (program.output += text));
   t.teardown(() => program.stop('SIGKILL'));
   return program;
 }
 
-export async function startAgent(t, { config = '', flags = [], stateDir = scratchFolder(), ...options } = {}) {
+export async function startAgent(
+  t,
+  { config = '', flags = [], stateDir = scratchFolder(), ...options } = {},
+) {
   const configFile = writeScratch('beamwatch.toml', config);
   const agent = await RunningAgent.start(stateDir, ['--config', configFile, ...flags], options);
   t.teardown(() => agent.stop('SIGKILL'));
-  return Object.assign(agent, { configFile, cli: (...words) => beamwatch(...words, '--state-dir', stateDir) });
+  return Object.assign(agent, {
+    configFile,
+    cli: (...words) => beamwatch(...words, '--state-dir', stateDir),
+  });
 }
 
 /** A model of the toy Internet, trained now. */
 export async function toyModel() {
   const cache = new ModelCache(scratchFolder());
   const path = await cache.build('toy', () => internet.links, {}, 1);
-  return { cache, path, model: await cache.load(path), flags: ['--model', path, '--trust', cache.trust] };
+  return {
+    cache,
+    path,
+    model: await cache.load(path),
+    flags: ['--model', path, '--trust', cache.trust],
+  };
 }

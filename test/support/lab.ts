@@ -5,12 +5,21 @@ import { BmpDecoder } from '../../proto/bmp/decoder.js';
 import { bytes, endOfRib, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';
 import { internet } from './environment.js';
 
-export const UPSTREAMS = internet.backbones.slice(0, 3).map((asn, i) => ({ asn, address: `192.0.2.${i + 1}` }));
+export const UPSTREAMS = internet.backbones
+  .slice(0, 3)
+  .map((asn, i) => ({ asn, address: `192.0.2.${i + 1}` }));
 export const OWN_CONFIG = '[own]\nas = 64500\n[[own.prefix]]\nprefix = "198.51.100.0/24"\n';
-export const OWN_HIJACK = monitoring(UPSTREAMS[0], { announce: ['198.51.100.0/24'], path: [UPSTREAMS[0].asn, 64666] });
+export const OWN_HIJACK = monitoring(UPSTREAMS[0], {
+  announce: ['198.51.100.0/24'],
+  path: [UPSTREAMS[0].asn, 64666],
+});
 
 export function routesOf(peer, stubs = internet.stubs) {
-  return bytes(...stubs.map((stub) => monitoring(peer, { announce: [internet.prefix(stub)], path: internet.path(peer.asn, stub) })));
+  return bytes(
+    ...stubs.map((stub) =>
+      monitoring(peer, { announce: [internet.prefix(stub)], path: internet.path(peer.asn, stub) }),
+    ),
+  );
 }
 
 export function tablesOf(peers = UPSTREAMS) {
@@ -37,7 +46,10 @@ export class Lab {
 
   connect(sysDescr = 'test router') {
     this.feed?.router.disconnect('test');
-    this.feed = new RouterFeed((identity) => this.pipeline.routers.connect('127.0.0.1', identity), (error) => this.limits.push(error.message));
+    this.feed = new RouterFeed(
+      (identity) => this.pipeline.routers.connect('127.0.0.1', identity),
+      (error) => this.limits.push(error.message),
+    );
     this.decoder = new BmpDecoder(this.feed);
     return this.send(initiation('edge', sysDescr));
   }

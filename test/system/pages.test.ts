@@ -5,24 +5,47 @@ import { renderReport } from '../../agent/report/report.js';
 import { freePort, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { initiation } from '../../scripts/support/wire.js';
-import { beamwatch, findProgram, jsonLines, needs, ROOT, run, startAgent, trainer, writeScratch } from '../support/environment.js';
+import {
+  beamwatch,
+  findProgram,
+  jsonLines,
+  needs,
+  ROOT,
+  run,
+  startAgent,
+  trainer,
+  writeScratch,
+} from '../support/environment.js';
 import { OWN_CONFIG, OWN_HIJACK } from '../support/lab.js';
 
 const HOSTILE = '</script><img src=x onerror="document.title=1"><!--';
-const QUIET_FLAGS = ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic'];
+const QUIET_FLAGS = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--disable-quic',
+];
 
 t.test('the pages in Chromium', needs('chromium'), async (t) => {
   const demo = scratchFolder();
-  t.match(await run('node', [join(ROOT, 'dist/scripts/demo.js'), demo]), { code: 0, stdout: /More-specific hijack[^]*Route leak/ });
+  t.match(await run('node', [join(ROOT, 'dist/scripts/demo.js'), demo]), {
+    code: 0,
+    stdout: /More-specific hijack[^]*Route leak/,
+  });
   const model = ['--model', join(demo, 'model.beam'), '--trust', join(demo, 'keys/root.pub')];
-  const browser = await chromium.launch({ executablePath: findProgram('chromium'), args: QUIET_FLAGS });
+  const browser = await chromium.launch({
+    executablePath: findProgram('chromium'),
+    args: QUIET_FLAGS,
+  });
   t.teardown(() => browser.close());
 
   /** Whatever the test does, the page must log nothing and ask for nothing. */
   async function open(t, url, options = {}) {
     const page = await browser.newPage(options);
     const noise = [];
-    page.on('console', (message) => noise.push(message.text())).on('pageerror', (error) => noise.push(error.message));
+    page
+      .on('console', (message) => noise.push(message.text()))
+      .on('pageerror', (error) => noise.push(error.message));
     page.on('request', (request) => request.url() !== url && noise.push(request.url()));
     await page.goto(url);
     t.teardown(() => {
@@ -42,24 +65,55 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
     t.same(await shown(), ['More-specific hijack']);
     for (const key of ['Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
     await page.getByText('Routing roles', { exact: true }).waitFor();
-    const drawings = await page.locator('details[open] svg').evaluateAll((all) => all.map((svg) => svg.getAttribute('aria-label')));
+    const drawings = await page
+      .locator('details[open] svg')
+      .evaluateAll((all) => all.map((svg) => svg.getAttribute('aria-label')));
     t.match(drawings, [/^Old path 64601/, /^Role differences/, /^Both paths/, /^Score/]);
-    t.match(await page.locator('details[open]').innerText(), /AS64907 \(suspect\)[^]*3 of 3 neighbours/);
+    t.match(
+      await page.locator('details[open]').innerText(),
+      /AS64907 \(suspect\)[^]*3 of 3 neighbours/,
+    );
   });
 
   t.test('dark, on a phone', async (t) => {
-    const page = await open(t, `file://${demo}/report.html`, { viewport: { width: 360, height: 740 }, colorScheme: 'dark' });
+    const page = await open(t, `file://${demo}/report.html`, {
+      viewport: { width: 360, height: 740 },
+      colorScheme: 'dark',
+    });
     await page.locator('summary').first().click();
     await page.getByText('Routing roles', { exact: true }).waitFor();
-    t.same(await page.evaluate('[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]'), [360, 'rgb(20, 23, 27)']);
+    t.same(
+      await page.evaluate(
+        '[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]',
+      ),
+      [360, 'rgb(20, 23, 27)'],
+    );
   });
 
   t.test('a thousand alarms, one with 30,000 prefixes, are drawn only on demand', async (t) => {
-    const [alarm] = jsonLines((await beamwatch('replay', '--json', '--severity', 'warning', ...model, join(demo, 'capture.bmp'))).stdout);
+    const [alarm] = jsonLines(
+      (
+        await beamwatch(
+          'replay',
+          '--json',
+          '--severity',
+          'warning',
+          ...model,
+          join(demo, 'capture.bmp'),
+        )
+      ).stdout,
+    );
     const prefixes = Array.from({ length: 30_000 }, (_, i) => `172.${i >> 8}.${i & 255}.0/24`);
     alarm.example.comparison.newHops.at(-1).name = HOSTILE;
-    const alarms = Array.from({ length: 1000 }, (_, i) => ({ ...alarm, id: `bw${i}`, ...(i === 500 && { prefixes, prefixCount: 30_000 }) }));
-    const page = await open(t, `file://${writeScratch('many.html', renderReport({ alarms, subtitle: '' }).html)}`);
+    const alarms = Array.from({ length: 1000 }, (_, i) => ({
+      ...alarm,
+      id: `bw${i}`,
+      ...(i === 500 && { prefixes, prefixCount: 30_000 }),
+    }));
+    const page = await open(
+      t,
+      `file://${writeScratch('many.html', renderReport({ alarms, subtitle: '' }).html)}`,
+    );
     t.same([await page.locator('details').count(), await page.locator('svg').count()], [1000, 1]);
     await page.getByLabel('Search').fill(prefixes.at(-1));
     await page.locator('summary:visible').click();
@@ -70,7 +124,10 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
 
   t.test("the agent's own page and report keep a hostile sysName as text", async (t) => {
     const port = await freePort();
-    const agent = await startAgent(t, { config: OWN_CONFIG, flags: ['--http', `127.0.0.1:${port}`] });
+    const agent = await startAgent(t, {
+      config: OWN_CONFIG,
+      flags: ['--http', `127.0.0.1:${port}`],
+    });
     await agent.connect(initiation(HOSTILE), OWN_HIJACK);
     const { id } = await until('the alarm', () => agent.alarms().at(0));
     const report = join(scratchFolder(), 'one.html');

@@ -11,10 +11,18 @@ const BGPD = '/usr/lib/frr/bgpd';
 /** An upstream (GoBGP, AS64501) feeds two of the operator's routers, FRR and GoBGP, which send BMP. */
 async function createNetwork(t, bmpPort) {
   const folder = scratchFolder();
-  const [frrPort, goPort, upstreamApi, edgeApi] = [await freePort(), await freePort(), await freePort(), await freePort()];
+  const [frrPort, goPort, upstreamApi, edgeApi] = [
+    await freePort(),
+    await freePort(),
+    await freePort(),
+    await freePort(),
+  ];
   const file = (name, text) => (writeFileSync(join(folder, name), text), join(folder, name));
-  const neighbour = (address, port) => `[[neighbors]]\nconfig={neighbor-address="${address}",peer-as=64500}\ntransport.config={local-address="127.0.0.3",remote-port=${port}}\ntimers.config={connect-retry=1,idle-hold-time-after-reset=1}\n`;
-  const frr = file('frr.conf', `router bgp 64500
+  const neighbour = (address, port) =>
+    `[[neighbors]]\nconfig={neighbor-address="${address}",peer-as=64500}\ntransport.config={local-address="127.0.0.3",remote-port=${port}}\ntimers.config={connect-retry=1,idle-hold-time-after-reset=1}\n`;
+  const frr = file(
+    'frr.conf',
+    `router bgp 64500
  bgp router-id 192.0.2.1
  no bgp ebgp-requires-policy
  neighbor 127.0.0.3 remote-as 64501
@@ -24,38 +32,120 @@ async function createNetwork(t, bmpPort) {
  exit-address-family
  bmp targets S
   bmp monitor ipv4 unicast pre-policy
-  bmp connect 127.0.0.1 port ${bmpPort} min-retry 500 max-retry 1000\n`);
-  const edge = file('edge.toml', `global.config={as=64500,router-id="192.0.2.4",port=${goPort},local-address-list=["127.0.0.4"]}
+  bmp connect 127.0.0.1 port ${bmpPort} min-retry 500 max-retry 1000\n`,
+  );
+  const edge = file(
+    'edge.toml',
+    `global.config={as=64500,router-id="192.0.2.4",port=${goPort},local-address-list=["127.0.0.4"]}
 [[neighbors]]\nconfig={neighbor-address="127.0.0.3",peer-as=64501}\ntransport.config={passive-mode=true}
-[[bmp-servers]]\nconfig={address="127.0.0.1",port=${bmpPort},route-monitoring-policy="all"}\n`);
-  const upstream = file('upstream.toml', `global.config={as=64501,router-id="192.0.2.2",port=-1}\n${neighbour('127.0.0.2', frrPort)}${neighbour('127.0.0.4', goPort)}`);
-  const gobgpd = (config, api) => startProgram(t, 'gobgpd', ['-f', config, '--api-hosts', `127.0.0.1:${api}`, '--pprof-disable']);
+[[bmp-servers]]\nconfig={address="127.0.0.1",port=${bmpPort},route-monitoring-policy="all"}\n`,
+  );
+  const upstream = file(
+    'upstream.toml',
+    `global.config={as=64501,router-id="192.0.2.2",port=-1}\n${neighbour('127.0.0.2', frrPort)}${neighbour('127.0.0.4', goPort)}`,
+  );
+  const gobgpd = (config, api) =>
+    startProgram(t, 'gobgpd', ['-f', config, '--api-hosts', `127.0.0.1:${api}`, '--pprof-disable']);
   gobgpd(upstream, upstreamApi);
   return {
-    startRouters: () => [startProgram(t, BGPD, ['-M', 'bmp', '-Z', '-S', '-l', '127.0.0.2', '-p', `${frrPort}`, '-P', '0', '-f', frr, '-i', join(folder, 'pid'), '--vty_socket', folder]), gobgpd(edge, edgeApi)],
-    announce: (prefix, path) => until('GoBGP', async () => (await run('gobgp', ['-u', '127.0.0.1', '-p', `${upstreamApi}`, 'global', 'rib', 'add', prefix, 'origin', 'igp', 'aspath', path, 'nexthop', '192.0.2.2'])).code === 0),
+    startRouters: () => [
+      startProgram(t, BGPD, [
+        '-M',
+        'bmp',
+        '-Z',
+        '-S',
+        '-l',
+        '127.0.0.2',
+        '-p',
+        `${frrPort}`,
+        '-P',
+        '0',
+        '-f',
+        frr,
+        '-i',
+        join(folder, 'pid'),
+        '--vty_socket',
+        folder,
+      ]),
+      gobgpd(edge, edgeApi),
+    ],
+    announce: (prefix, path) =>
+      until(
+        'GoBGP',
+        async () =>
+          (
+            await run('gobgp', [
+              '-u',
+              '127.0.0.1',
+              '-p',
+              `${upstreamApi}`,
+              'global',
+              'rib',
+              'add',
+              prefix,
+              'origin',
+              'igp',
+              'aspath',
+              path,
+              'nexthop',
+              '192.0.2.2',
+            ])
+          ).code === 0,
+      ),
   };
 }
 
-t.test('FRR and GoBGP: restarting them raises nothing, and a hijack through them is an alarm', needs(BGPD, 'gobgpd', 'gobgp'), async (t) => {
-  const agent = await startAgent(t, { config: '[detection]\nhold = "0s"' });
-  const network = await createNetwork(t, agent.port);
-  const prePolicy = (router) => router.peers.flatMap(({ views }) => views).find(({ view }) => view === 'pre-policy');
-  const bothHave = (count) => agent.statusWhen(`${count} routes`, ({ routers }) => routers.length === 2 && routers.every((router) => prePolicy(router)?.routes === count && prePolicy(router).state === 'watched'), 180);
-  await network.announce('10.0.0.0/16', '64510,64511');
-  await network.announce('10.0.1.0/24', '64502,64503');
-  const routers = network.startRouters();
-  await bothHave(2);
+t.test(
+  'FRR and GoBGP: restarting them raises nothing, and a hijack through them is an alarm',
+  needs(BGPD, 'gobgpd', 'gobgp'),
+  async (t) => {
+    const agent = await startAgent(t, { config: '[detection]\nhold = "0s"' });
+    const network = await createNetwork(t, agent.port);
+    const prePolicy = (router) =>
+      router.peers.flatMap(({ views }) => views).find(({ view }) => view === 'pre-policy');
+    const bothHave = (count) =>
+      agent.statusWhen(
+        `${count} routes`,
+        ({ routers }) =>
+          routers.length === 2 &&
+          routers.every(
+            (router) =>
+              prePolicy(router)?.routes === count && prePolicy(router).state === 'watched',
+          ),
+        180,
+      );
+    await network.announce('10.0.0.0/16', '64510,64511');
+    await network.announce('10.0.1.0/24', '64502,64503');
+    const routers = network.startRouters();
+    await bothHave(2);
 
-  await Promise.all(routers.map((router) => router.stop()));
-  await agent.statusWhen('the routers to go', ({ routers: list }) => list.every(({ state }) => state === 'gone'));
-  network.startRouters();
-  const status = await bothHave(2);
-  await setTimeout(1500);
-  t.same([agent.alarms(), status.routeChanges, status.routers.map(({ errors }) => errors)], [[], 0, [0, 0]]);
+    await Promise.all(routers.map((router) => router.stop()));
+    await agent.statusWhen('the routers to go', ({ routers: list }) =>
+      list.every(({ state }) => state === 'gone'),
+    );
+    network.startRouters();
+    const status = await bothHave(2);
+    await setTimeout(1500);
+    t.same(
+      [agent.alarms(), status.routeChanges, status.routers.map(({ errors }) => errors)],
+      [[], 0, [0, 0]],
+    );
 
-  await network.announce('10.0.2.0/24', '64508,64509');
-  const alarm = await until('both routers to report it', () => agent.alarms().find(({ peers, severity }) => severity === 'warning' && new Set(peers.map(({ router }) => router)).size === 2));
-  t.match(alarm, { kind: 'subprefix-hijack', prefixes: ['10.0.2.0/24'], responsible: [64509], example: { oldPath: /^64501 64510 64511$/, newPath: /^64501 64508 64509$/ } });
-  t.equal(agent.alarms().length, 1);
-});
+    await network.announce('10.0.2.0/24', '64508,64509');
+    const alarm = await until('both routers to report it', () =>
+      agent
+        .alarms()
+        .find(
+          ({ peers, severity }) =>
+            severity === 'warning' && new Set(peers.map(({ router }) => router)).size === 2,
+        ),
+    );
+    t.match(alarm, {
+      kind: 'subprefix-hijack',
+      prefixes: ['10.0.2.0/24'],
+      responsible: [64509],
+      example: { oldPath: /^64501 64510 64511$/, newPath: /^64501 64508 64509$/ },
+    });
+    t.equal(agent.alarms().length, 1);
+  },
+);

@@ -15,8 +15,8 @@ import { Correlator } from './correlator.js';
 import { PrefixEvent } from './prefix-event.js';
 
 /** Until a window has been seen: th_d in typical distances, and th_v. */
-const START_SCORE_THRESHOLD = Number(process.env.TD ?? 1);
-const START_VANTAGE_THRESHOLD = Number(process.env.TV ?? 10);
+const START_SCORE_THRESHOLD = 1;
+const START_VANTAGE_THRESHOLD = 10;
 /** A knee of fewer prefix events than this is chance, so th_v stays as it is. */
 const LEAST_EVENTS = 30;
 
@@ -135,12 +135,5 @@ export class PaperDetector implements Detector {
     }
     if (counts.total >= LEAST_EVENTS)
       this.vantageThreshold = counts.knee() ?? this.vantageThreshold;
-    if (process.env.DBG)
-      console.error(
-        this.context.clock.iso,
-        this.threshold.value,
-        this.vantageThreshold,
-        counts.total,
-      );
   }
 }

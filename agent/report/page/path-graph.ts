@@ -60,15 +60,13 @@ function edges(
   nodes: GraphNode[],
   style: { stroke: string; strokeDasharray?: string; dy: number },
 ): Plot.Markish[] {
-  const links = nodes
-    .slice(1)
-    .map((to, i) => ({
-      x1: nodes[i].x,
-      y1: nodes[i].y,
-      x2: to.x,
-      y2: to.y,
-      label: nodes[i].hop.next === 'unknown' ? 'unknown link' : nodes[i].hop.next,
-    }));
+  const links = nodes.slice(1).map((to, i) => ({
+    x1: nodes[i].x,
+    y1: nodes[i].y,
+    x2: to.x,
+    y2: to.y,
+    label: nodes[i].hop.next === 'unknown' ? 'unknown link' : nodes[i].hop.next,
+  }));
   type Link = (typeof links)[number];
   return [
     Plot.link(links, { x1: 'x1', y1: 'y1', x2: 'x2', y2: 'y2', strokeWidth: 2.5, ...style }),
