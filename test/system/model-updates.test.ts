@@ -92,7 +92,8 @@ t.test(
       env,
     });
     const router = await agent.connect(initiation('edge'), tablesOf());
-    let loaded = true;
+    const before = await agent.statusWhen('January', ({ model }) => model?.sequence === 1);
+let loaded = true;
     const load = (async () => {
       for (let round = 0; loaded; round++, await setTimeout(20)) {
         await send(
@@ -108,7 +109,7 @@ t.test(
         );
       }
     })();
-    const before = await agent.statusWhen('January', ({ model }) => model?.sequence === 1);
+    
     const januarySite = scratchFolder();
     cpSync(home.site, januarySite, { recursive: true });
     await home.publish(february);

@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { createServer } from 'node:net';
@@ -28,7 +28,7 @@ const HIJACK = monitoring(peer, {
   announce: ['10.0.1.0/24'],
   path: internet.path(peer.asn, attacker),
 });
-const closed = (socket) => socket.closed || once(socket.ref(), 'close');
+const closed = (socket) => socket.closed || new Promise((resolve) => socket.ref().on('close', resolve));
 
 t.test('a hijack on a live connection, and the commands around it', async (t) => {
   const agent = await startAgent(t, { config: '[detection]\nhold = "0s"', flags: toy.flags });
