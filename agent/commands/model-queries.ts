@@ -28,7 +28,7 @@ const pathArgument = {
 export function chosenModel(flags: Flags): Promise<Model> {
   const config = configFrom(flags);
   const store = openModelStore(config);
-  const refusals: unknown[] = [];
+  const refusals: Error[] = [];
   const path =
     flags.model ??
     candidateModels(store, config.model.file, (_, error) => refusals.push(error)).at(0)?.path;

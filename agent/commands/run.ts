@@ -73,8 +73,13 @@ async function run(flags: Flags): Promise<void> {
       return exit(1);
     },
   );
-  process.on('SIGHUP', () => (turn = turn.then(reload)));
-  for (const signal of ['SIGTERM', 'SIGINT'])
-    process.on(signal, () => (turn = turn.then(() => exit(0))));
+  const onSignal = (signal: NodeJS.Signals, action: () => Promise<void>): void => {
+    process.on(signal, () => {
+      turn = turn.then(action);
+    });
+  };
+  onSignal('SIGHUP', reload);
+  onSignal('SIGTERM', () => exit(0));
+  onSignal('SIGINT', () => exit(0));
   await turn;
 }

@@ -94,12 +94,7 @@ export class EvidenceDetector implements Detector {
     if (score > 0) this.threshold.observe(score);
     // Address space that was nobody's, or is the origin's own, has no owner to protect.
     if (!verdict && (!route.owner || route.originIsUsual))
-      this.context.knowledge.usual.learnOrigin(
-        event.prefixId,
-        event.prefix,
-        route.origin,
-        'established',
-      );
+      this.context.knowledge.usual.welcome(event.prefixId, event.prefix, route.origin);
     this.learner.teach(event.prefixId, event.prefix, event.path, 'on-probation');
   }
 

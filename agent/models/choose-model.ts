@@ -25,13 +25,13 @@ export function openModelStore({
 export function candidateModels(
   store: ModelStore,
   file: string | undefined,
-  onRefusal: (path: string, error: unknown) => void,
+  onRefusal: (path: string, error: Error) => void,
 ): Candidate[] {
   const verified = (path: string | undefined): Candidate[] => {
     try {
       return path === undefined ? [] : [{ path, head: readHead(path, store.trust) }];
     } catch (error) {
-      onRefusal(path ?? '', error);
+      onRefusal(path ?? '', error as Error);
       return [];
     }
   };

@@ -10,6 +10,8 @@ import { Router, type RouterContext } from './router.js';
 
 /** A ghost survives one sweep, so it lasts between one and two of these. */
 export const SWEEP_INTERVAL = 15 * MINUTE;
+/** So many new prefixes bring a sweep forward, or a flood that comes and goes would pile up. */
+const CHURN_PREFIXES = 65_536;
 const FORGET_ROUTER_AFTER = 7 * DAY;
 
 export interface HeldRoute {
@@ -25,6 +27,7 @@ export function routerName(address: string, { sysName }: RouterIdentity): string
 export class Routers {
   all: Router[] = [];
   private nextSweepAt = 0;
+  private addedAtLastSweep = 0;
   private startedAt: number | undefined = undefined;
 
   constructor(
@@ -82,9 +85,19 @@ export class Routers {
     const { now } = this.context.clock;
     this.startedAt ??= now;
     for (const view of this.views()) view.tick(now);
-    if (now < this.nextSweepAt) return;
-    this.nextSweepAt = now + SWEEP_INTERVAL;
-    this.runChore(this.sweep());
+    const { added } = this.context.rib.prefixes;
+    if (now >= this.nextSweepAt) {
+      this.nextSweepAt = now + SWEEP_INTERVAL;
+      this.runChore(this.sweep());
+    } else if (added >= this.addedAtLastSweep + CHURN_PREFIXES) this.runChore(this.sweepChurn());
+    else return;
+    this.addedAtLastSweep = added;
+  }
+
+  /** Spares the ghosts of a lost session, which its return will be compared with. */
+  private *sweepChurn(): Generator<void> {
+    for (const { table, neighbour, transferring } of [...this.views()])
+      if (neighbour.up && !transferring && table.ghosts > 0) yield* table.sweepGhosts();
   }
 
   private *sweep(): Generator<void> {

@@ -13,6 +13,8 @@ export const NO_PREFIX: PrefixId = 0;
  */
 export class PrefixIndex {
   count = 0;
+  /** How many prefixes have ever been added. */
+  added = 0;
   /** Every id is below this. */
   bound = 1;
   /** The result of the last `findCovering`. */
@@ -43,6 +45,10 @@ export class PrefixIndex {
 
   retain(id: PrefixId): void {
     this.records.data[2 * id]++;
+  }
+
+  references(id: PrefixId): number {
+    return this.records.data[2 * id];
   }
 
   release(id: PrefixId): void {
@@ -77,6 +83,7 @@ export class PrefixIndex {
     const trie = prefix.family === 4 ? 0 : 1;
     records[2 * id + 1] = (this.tries[trie].set(prefix, id) << 1) | trie;
     this.count++;
+    this.added++;
     return id;
   }
 }

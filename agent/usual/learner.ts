@@ -9,6 +9,8 @@ import type { Teaching } from './fact-table.js';
 const CENSUS_HOURS = 24;
 /** Lets the peers that come up together finish, so that the memory is tidied once for all. */
 const TIDY_DELAY = 20;
+/** After so many newcomers, those that have gone again are forgotten. */
+const NEWCOMERS_PER_CLEARING = 65_536;
 
 /** Feeds the memory: from single routes, and from a daily census of those that stand. */
 export class Learner {
@@ -17,6 +19,7 @@ export class Learner {
   private ownedAtLastTidy = 0;
   private ownedAtLastTick = 0;
   private lastBurstAt = 0;
+  private newcomersAtLastClearing = 0;
 
   constructor(
     private readonly context: DetectorContext,
@@ -46,12 +49,21 @@ export class Learner {
       this.ownedAtLastTidy = usual.ownedPrefixes;
       runChore(usual.tidy());
     }
+    this.clearNewcomers();
     this.nextHourAt ??= now + HOUR;
     // A replay may leap over years between files, which would wrap the stored hours round.
     for (let hours = 0; now >= this.nextHourAt; hours++) {
       this.nextHourAt = hours < 7 * CENSUS_HOURS ? this.nextHourAt + HOUR : now + HOUR;
       if (++usual.facts.hour % CENSUS_HOURS === 0) runChore(this.census());
     }
+  }
+
+  private clearNewcomers(): void {
+    const { usual } = this.context.knowledge;
+    this.newcomersAtLastClearing = Math.min(this.newcomersAtLastClearing, usual.newcomers);
+    if (usual.newcomers < this.newcomersAtLastClearing + NEWCOMERS_PER_CLEARING) return;
+    this.newcomersAtLastClearing = usual.newcomers;
+    this.context.runChore(usual.forgetPassersBy());
   }
 
   /** Keeps what stands from ageing out. What is not usual yet only starts its probation. */
@@ -69,6 +81,7 @@ export class Learner {
         this.isAccused(id, path)
       )
         return;
+      usual.settle(id);
       if (!usual.hasOrigin(id, prefix, paths.origin(path)))
         usual.learnOrigin(id, prefix, paths.origin(path), 'on-probation');
       usual.learnPath(

@@ -13,6 +13,8 @@ const TRANSIT = 4;
 const MOST_OWNED_PREFIXES = LIMITS.prefixes / 2;
 /** An owner unseen for this long yields to another usual origin. */
 const SUCCESSION_HOURS = 3 * PROBATION_HOURS;
+/** Marks a prefix that a live change brought, and that no census has found standing yet. */
+const NEWCOMER = 1 << 30;
 
 /**
  * What is usual in this feed: each prefix's owner (its main origin) and further origins, ASes that
@@ -21,6 +23,7 @@ const SUCCESSION_HOURS = 3 * PROBATION_HOURS;
 export class Usual {
   readonly facts: FactTable;
   ownedPrefixes = 0;
+  newcomers = 0;
   /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
   private readonly owners = new Words(2 * (LIMITS.prefixes + 1));
 
@@ -37,7 +40,9 @@ export class Usual {
 
   /** The hour at which the owner last announced the prefix, or -1 if it has none. */
   lastSeen(id: PrefixId): number {
-    return 2 * id + 1 < this.owners.data.length ? this.owners.data[2 * id + 1] - 1 : -1;
+    return 2 * id + 1 < this.owners.data.length
+      ? (this.owners.data[2 * id + 1] & ~NEWCOMER) - 1
+      : -1;
   }
 
   /** The prefix itself, or else its closest cover, that has an owner. */
@@ -73,6 +78,30 @@ export class Usual {
     }
     this.facts.add(FURTHER_ORIGIN, prefix.hash(this.facts.seed), origin, 0, teaching);
     if (owner !== undefined) this.learnPartners(owner, origin, teaching);
+  }
+
+  /** Like an established origin, but a prefix new to the memory is kept only while there is room. */
+  welcome(id: PrefixId, prefix: Prefix, origin: number): void {
+    const owned = this.ownedPrefixes;
+    this.learnOrigin(id, prefix, origin, 'established');
+    if (this.ownedPrefixes === owned) return;
+    this.owners.data[2 * id + 1] |= NEWCOMER;
+    this.newcomers++;
+  }
+
+  /** The prefix is part of the table, and no newcomer. */
+  settle(id: PrefixId): void {
+    if (!this.isNewcomer(id)) return;
+    this.owners.data[2 * id + 1] &= ~NEWCOMER;
+    this.newcomers--;
+  }
+
+  /** Forgets the newcomers that no table or alarm holds any more. */
+  *forgetPassersBy(): Generator<void> {
+    for (let id = 1; id < this.prefixes.bound; id++) {
+      if (id % 4096 === 0) yield;
+      if (this.isNewcomer(id) && this.prefixes.references(id) === 1) this.forget(id);
+    }
   }
 
   /** The two have originated the same address space. */
@@ -115,7 +144,7 @@ export class Usual {
       this.owners.reserve(2 * id + 2);
     }
     this.owners.data[2 * id] = origin;
-    this.owners.data[2 * id + 1] = hour + 1;
+    this.owners.data[2 * id + 1] = (this.owners.data[2 * id + 1] & NEWCOMER) | (hour + 1);
   }
 
   /**
@@ -129,9 +158,7 @@ export class Usual {
       const owner = this.ownerOf(id);
       if (owner === undefined) continue;
       if (this.facts.hour - this.lastSeen(id) > RETENTION_HOURS) {
-        this.owners.data[2 * id + 1] = 0;
-        this.ownedPrefixes--;
-        this.prefixes.release(id);
+        this.forget(id);
         continue;
       }
       const coverOwner = this.ownerOf(this.closestOwned(NO_PREFIX, this.prefixes.read(id, prefix)));
@@ -139,5 +166,16 @@ export class Usual {
         this.learnPartners(owner, coverOwner, 'established');
     }
     yield* this.facts.expire();
+  }
+
+  private isNewcomer(id: PrefixId): boolean {
+    return this.lastSeen(id) >= 0 && (this.owners.data[2 * id + 1] & NEWCOMER) !== 0;
+  }
+
+  private forget(id: PrefixId): void {
+    this.settle(id);
+    this.owners.data[2 * id + 1] = 0;
+    this.ownedPrefixes--;
+    this.prefixes.release(id);
   }
 }

@@ -1,6 +1,7 @@
 /** What tsc does not build: the WebAssembly kernels, the pages' scripts, and the tests. */
+import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, readdirSync } from 'node:fs';
-import { main as compileAssemblyScript } from 'assemblyscript/asc';
+import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const KERNEL_FLAGS = [
@@ -33,12 +34,11 @@ const PAGES = {
   'model-export/evaluation/page/main.ts': 'dist/model-export/evaluation/page.bundle.js',
 };
 
+// Run as a program: importing it would let its declarations loosen the types of `Array.at`.
+const compiler = fileURLToPath(import.meta.resolve('assemblyscript/bin/asc.js'));
 for (const [name, flags] of Object.entries(KERNELS)) {
-  const { error } = await compileAssemblyScript(
-    [`${name}.as.ts`, '-o', `dist/${name}.wasm`, ...KERNEL_FLAGS, ...flags],
-    { stderr: process.stderr },
-  );
-  if (error) throw error;
+  const words = [`${name}.as.ts`, '-o', `dist/${name}.wasm`, ...KERNEL_FLAGS, ...flags];
+  execFileSync(process.execPath, [compiler, ...words], { stdio: 'inherit' });
 }
 
 for (const [entry, outfile] of Object.entries(PAGES)) {

@@ -1,7 +1,8 @@
 import { parseConfig } from '../../agent/config/config.js';
 import { commandLog } from '../../agent/log.js';
-import { isChange } from '../../agent/monitor/route-event.js';
+import { isChange, type RouteEvent } from '../../agent/monitor/route-event.js';
 import { Replay } from '../../agent/sources/replay.js';
+import type { PathStore } from '../../agent/tables/path-store.js';
 import { seededRandom } from '../../proto/hash.js';
 
 export interface Change {
@@ -10,19 +11,30 @@ export interface Change {
   newHops: number[];
 }
 
+/** Runs files through the monitor alone. Returns the store that holds the changes' paths. */
+export async function forEachChange(
+  files: string[],
+  visit: (event: RouteEvent, paths: PathStore) => void,
+): Promise<PathStore> {
+  const replay = new Replay({ ...parseConfig(''), mode: 'paper' }, commandLog);
+  const { paths } = replay.pipeline.rib;
+  replay.pipeline.detector.announced = (event) => {
+    if (isChange(event)) visit(event, paths);
+  };
+  await replay.read(files);
+  return paths;
+}
+
 /** A uniform sample of the route changes in some files, prepending and its changes left out. */
 export async function readChanges(
   files: string[],
   most: number,
   accept: (change: Change) => boolean = () => true,
 ): Promise<Change[]> {
-  const replay = new Replay({ ...parseConfig(''), mode: 'paper' }, commandLog);
-  const { paths } = replay.pipeline.rib;
   const random = seededRandom(1);
   const sample: Change[] = [];
   let seen = 0;
-  replay.pipeline.detector.announced = (event) => {
-    if (!isChange(event)) return;
+  await forEachChange(files, (event, paths) => {
     const change = {
       prefix: event.prefix.toString(),
       oldHops: paths.hops(event.oldPath),
@@ -31,7 +43,6 @@ export async function readChanges(
     if (change.oldHops.join() === change.newHops.join() || !accept(change)) return;
     const slot = seen++ < most ? sample.length : Math.floor(random() * seen);
     if (slot < most) sample[slot] = change;
-  };
-  await replay.read(files);
+  });
   return sample;
 }

@@ -1,6 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -19,13 +18,11 @@ export async function until<T>(
   probe: () => Promise<T | undefined | false> | T | undefined | false,
   seconds = 90,
 ): Promise<T> {
-  for (
-    const deadline = performance.now() + 1000 * seconds;
-    performance.now() < deadline;
-    await setTimeout(25)
-  ) {
+  const deadline = performance.now() + 1000 * seconds;
+  while (performance.now() < deadline) {
     const found = await probe();
     if (found !== undefined && found !== false) return found;
+    await setTimeout(25);
   }
   throw new Error(`gave up waiting for ${what}`);
 }
@@ -116,15 +113,8 @@ export class RunningAgent {
     }
   }
 
-  /** A field of /proc/PID/status, such as VmRSS or VmHWM. */
-  mebibytes(field: string): number {
-    return (
-      Number(
-        new RegExp(`${field}:\\s*(\\d+)`).exec(
-          readFileSync(`/proc/${String(this.process.pid)}/status`, 'utf8'),
-        )?.[1],
-      ) / 1024
-    );
+  get pid(): number {
+    return Number(this.process.pid);
   }
 
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | null> {

@@ -156,6 +156,6 @@ t.test('outside text stays text, and long lists are cut with their total', async
     t.match(line, /\(30000 in all\).* 2 7$/);
   }
   const { text } = webhookBody(notificationOf(alarm, 'raised'));
-  t.notMatch(text, /<|@here|\x1b|\n&lt;0/);
+  for (const live of ['<', '@here', '\x1b', '\n&lt;0']) t.notOk(text.includes(live));
   t.equal(text.match(/```/g).length, 2);
 });

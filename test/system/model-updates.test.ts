@@ -93,7 +93,7 @@ t.test(
     });
     const router = await agent.connect(initiation('edge'), tablesOf());
     const before = await agent.statusWhen('January', ({ model }) => model?.sequence === 1);
-let loaded = true;
+    let loaded = true;
     const load = (async () => {
       for (let round = 0; loaded; round++, await setTimeout(20)) {
         await send(
@@ -109,7 +109,7 @@ let loaded = true;
         );
       }
     })();
-    
+
     const januarySite = scratchFolder();
     cpSync(home.site, januarySite, { recursive: true });
     await home.publish(february);

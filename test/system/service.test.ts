@@ -1,4 +1,3 @@
-
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { createServer } from 'node:net';
@@ -28,7 +27,8 @@ const HIJACK = monitoring(peer, {
   announce: ['10.0.1.0/24'],
   path: internet.path(peer.asn, attacker),
 });
-const closed = (socket) => socket.closed || new Promise((resolve) => socket.ref().on('close', resolve));
+const closed = (socket) =>
+  socket.closed || new Promise((resolve) => socket.ref().on('close', resolve));
 
 t.test('a hijack on a live connection, and the commands around it', async (t) => {
   const agent = await startAgent(t, { config: '[detection]\nhold = "0s"', flags: toy.flags });
@@ -143,11 +143,10 @@ t.test('a router that listens is dialled, and dialled again', async (t) => {
   const port = await freePort();
   const agent = await startAgent(t, { flags: ['--connect', `127.0.0.1:${port}`] });
   let calls = 0;
-  const server = createServer((socket) =>
-    socket
-      .on('error', () => undefined)
-      [++calls === 1 ? 'end' : 'write'](bytes(initiation('passive'), tablesOf([peer]))),
-  );
+  const server = createServer((socket) => {
+    socket.on('error', () => undefined).write(bytes(initiation('passive'), tablesOf([peer])));
+    if (++calls === 1) socket.end();
+  });
   t.teardown(() => void server.close());
   server.listen(port, '127.0.0.1');
   t.match(
