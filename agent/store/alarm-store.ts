@@ -55,7 +55,8 @@ export class AlarmStore {
 
   constructor(private readonly database: Connection) {
     this.upsert = database.prepare(`
-      INSERT INTO alarms VALUES (@id, @severity, @state, @raisedAt, @updatedAt, @muted, NULL, @told, @record, @tracking)
+      INSERT INTO alarms (id, severity, state, raised_at, updated_at, muted, told_severity, record, tracking)
+      VALUES (@id, @severity, @state, @raisedAt, @updatedAt, @muted, @told, @record, @tracking)
       ON CONFLICT DO UPDATE SET
         acknowledged_at = iif(@severity > severity OR (state = 'cleared' AND @state = 'open'), NULL, acknowledged_at),
         severity = @severity, state = @state, raised_at = @raisedAt, updated_at = @updatedAt,

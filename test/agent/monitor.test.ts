@@ -159,3 +159,15 @@ t.test("FRR's own AS is dropped from paths, before 10.7 only", async (t) => {
   };
   t.same(['8.4.4', '10.6.1', '10.7.0'].map(stored), [peer.asn, peer.asn, OWN_ASN]);
 });
+
+t.test('a flood of prefixes that come and go is not kept, and the table is', async (t) => {
+  const lab = new Lab().send(tablesOf()).send(peerDown(UPSTREAMS[1]));
+  const batch = (round) =>
+    Array.from({ length: 5000 }, (_, i) => `2001:${round + 1}:${i.toString(16)}::/48`);
+  for (let round = 0; round < 60; round++)
+    lab.announce(peer, batch(round), PATH).withdraw(peer, batch(round)).wait(1);
+  const { rib, routers, knowledge } = lab.pipeline;
+  t.ok(rib.prefixes.count < 200_000, `${rib.prefixes.count} of 300,600 prefixes are kept`);
+  t.equal([...routers.views()][1].table.ghosts, 600, 'a lost session keeps its ghosts');
+  t.equal(knowledge.usual.ownedPrefixes - knowledge.usual.newcomers, 600);
+});

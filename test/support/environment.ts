@@ -57,7 +57,7 @@ export function writeScratch(name, content) {
 }
 
 /** Starts a counterpart for the length of a test. Its output gathers in `output`. */
-export function startProgram(t, name, words, options = {}) {
+export function startProgram(t, name, words, options = {}, lastSignal = 'SIGKILL') {
   const child = spawn(findProgram(name) ?? name, words, {
     stdio: ['ignore', 'pipe', 'pipe'],
     ...options,
@@ -70,7 +70,7 @@ export function startProgram(t, name, words, options = {}) {
   };
   for (const stream of [child.stdout, child.stderr])
     stream.on('data', (text) => (program.output += text));
-  t.teardown(() => program.stop('SIGKILL'));
+  t.teardown(() => program.stop(lastSignal));
   return program;
 }
 
