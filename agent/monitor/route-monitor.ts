@@ -68,9 +68,9 @@ export class RouteMonitor {
     const { paths } = this.rib;
     const lane = table.laneFor(prefixId, identifier);
     const replaced = table.pathIn(lane, prefixId);
-    const wasLive = table.isLive(lane, prefixId);
+    const wasLive = replaced !== NO_PATH && table.isLive(lane, prefixId);
     if (wasLive && replaced === path) return;
-    const isFurtherPath = !wasLive && table.anyPath(prefixId, false) !== NO_PATH;
+    const isFurtherPath = !wasLive && table.isLiveBeside(lane, prefixId);
     table.put(lane, prefixId, identifier, path);
 
     const transfer = source.transfer(prefix.family);

@@ -22,10 +22,6 @@ export class Column {
   private dense: Words | undefined = undefined;
   private highestId = 0;
 
-  get bytes(): number {
-    return this.dense ? 4 * this.highestId : this.slots.byteLength;
-  }
-
   get(id: PrefixId): number {
     if (id > this.highestId) return 0;
     return this.dense ? this.dense.data[id] : this.slots[this.slotOf(id) + 1];

@@ -28,20 +28,25 @@ const ASNS = 4;
 const LENGTH_MASK = 1023;
 const SEQUENCE_SHIFT = 10;
 const MARK = 1 << 20;
-const FIRST_BUCKETS = 1024;
 
 export class PathStore {
   count = 0;
   private readonly records = new Words(LIMITS.pathWords);
   private top = 1;
   private readonly freeByLength = new Int32Array(LIMITS.pathLength + 1);
-  private readonly buckets = new Words(LIMITS.pathWords / ASNS).reserve(FIRST_BUCKETS);
+  private readonly buckets = new Words(LIMITS.pathWords / ASNS);
   /** Buckets below `split` have been divided, and use one more bit of the hash than `mask`. */
-  private mask = FIRST_BUCKETS - 1;
+  private mask: number;
   private split = 0;
   private readonly candidate = new Int32Array(LIMITS.pathLength);
   /** Whoever announces routes chooses the keys, so they must not know the hash. */
   private readonly seed = randomInt(2 ** 30);
+
+  /** `firstBuckets` is a power of two. The default holds a few full tables without a split. */
+  constructor(firstBuckets = 1 << 20) {
+    this.buckets.reserve(firstBuckets);
+    this.mask = firstBuckets - 1;
+  }
 
   get bytes(): number {
     return 4 * (this.top + this.mask + this.split);

@@ -24,13 +24,10 @@ export class PrefixIndex {
   /** For each id: its references, then `node << 1 | trie` or, when free, the next free id. */
   private readonly records = new Words(2 * (LIMITS.prefixes + 1));
   private freeId = NO_PREFIX;
+  private lastAcquired = NO_PREFIX;
   private readonly scratch = new Prefix();
 
   constructor(private readonly limit: number = LIMITS.prefixes) {}
-
-  get bytes(): number {
-    return 8 * this.bound + this.tries[0].bytes + this.tries[1].bytes;
-  }
 
   find(prefix: Prefix): PrefixId {
     return this.tries[prefix.family === 4 ? 0 : 1].get(prefix);
@@ -38,7 +35,10 @@ export class PrefixIndex {
 
   /** Finds or adds a prefix, and takes a reference to it. */
   acquire(prefix: Prefix): PrefixId {
-    const id = this.find(prefix) || this.add(prefix);
+    // Peers send their tables in much the same order, and a guess is far cheaper than a walk.
+    const next = this.lastAcquired + 1;
+    const id = this.isIdOf(next, prefix) ? next : this.find(prefix) || this.add(prefix);
+    this.lastAcquired = id;
     this.retain(id);
     return id;
   }
@@ -73,6 +73,13 @@ export class PrefixIndex {
   /** A default route covers nothing, and neither does one split in halves or quarters. */
   isDefault(id: PrefixId): boolean {
     return this.read(id, this.scratch).length <= 3;
+  }
+
+  private isIdOf(id: PrefixId, prefix: Prefix): boolean {
+    if (id >= this.bound || this.references(id) === 0) return false;
+    const place = this.records.data[2 * id + 1];
+    const trie = prefix.family === 4 ? 0 : 1;
+    return (place & 1) === trie && this.tries[trie].holds(place >>> 1, prefix);
   }
 
   private add(prefix: Prefix): PrefixId {

@@ -2,7 +2,7 @@
  * A path-compressed binary trie from the prefixes of one family to small positive numbers.
  *
  * It lives in one array of words. The array opens with a root for each value of an address's first
- * 16 bits, which saves the top 16 levels of every walk, and one more root for shorter prefixes.
+ * 20 or 24 bits, which saves as many levels of every walk, and one more root for shorter prefixes.
  * Nodes follow:
  *
  *   left | right | value << 8 | length | address words
@@ -15,67 +15,65 @@ import { LIMITS } from '../../proto/limits.js';
 import { addressBits, type Family, type Prefix, wordMask } from '../../proto/prefix.js';
 import { Words } from './words.js';
 
-const ROOT_BITS = 16;
-const SHORT_ROOT = 1 << ROOT_BITS;
+/** Roots that no prefix uses are never touched, and so take no memory. */
+const ROOT_BITS = { 4: 20, 6: 24 };
 const LABEL = 2;
 const ADDRESS = 3;
 
-function rootOf(prefix: Prefix): number {
-  return prefix.length < ROOT_BITS ? SHORT_ROOT : prefix.words[0] >>> ROOT_BITS;
-}
-
-function bitAt(words: Int32Array, start: number, index: number): number {
-  return (words[start + (index >> 5)] >>> (31 - (index & 31))) & 1;
+function bitAt(prefix: Prefix, index: number): number {
+  return (prefix.words[index >> 5] >>> ~index) & 1;
 }
 
 export class PrefixTrie {
   private readonly addressWords: number;
   private readonly store: Words;
-  private top = SHORT_ROOT + 1;
+  private readonly rootBits: number;
+  private readonly shortRoot: number;
+  private top: number;
   private freeNode = 0;
 
   constructor(private readonly family: Family) {
     this.addressWords = addressBits(family) / 32;
+    this.rootBits = ROOT_BITS[family];
+    this.shortRoot = 1 << this.rootBits;
+    this.top = this.shortRoot + 1;
     this.store = new Words(
       this.top + 2 * (LIMITS.prefixes + 1) * (ADDRESS + this.addressWords),
     ).reserve(this.top);
   }
 
-  get bytes(): number {
-    return 4 * this.top;
-  }
-
   /** The prefix's value, or 0. */
   get(prefix: Prefix): number {
     const words = this.store.data;
-    let node = words[rootOf(prefix)];
+    let node = words[this.rootOf(prefix)];
     // Skipped bits are compared once, at the end.
     while (node !== 0) {
       const label = words[node + LABEL];
       const length = label & 255;
-      if (length >= prefix.length) {
-        return length === prefix.length && this.sharedBits(node, prefix, length) === length
-          ? label >>> 8
-          : 0;
-      }
-      node = words[node + bitAt(prefix.words, 0, length)];
+      if (length >= prefix.length) return this.holds(node, prefix) ? label >>> 8 : 0;
+      node = words[node + bitAt(prefix, length)];
     }
     return 0;
+  }
+
+  holds(node: number, prefix: Prefix): boolean {
+    const length = this.store.data[node + LABEL] & 255;
+    return length === prefix.length && this.sharedBits(node, prefix, length) === length;
   }
 
   /** Sets a value and returns the node, from which `read` gives the prefix back. */
   set(prefix: Prefix, value: number): number {
     const words = this.store.reserve(this.top + 2 * (ADDRESS + this.addressWords)).data;
-    let link = rootOf(prefix);
+    let link = this.rootOf(prefix);
     for (let node = words[link]; node !== 0; node = words[link]) {
       const length = words[node + LABEL] & 255;
       const shared = this.sharedBits(node, prefix, Math.min(length, prefix.length));
       if (shared < length) {
         const fork = this.createNode(prefix, shared);
-        words[fork + bitAt(words, node + ADDRESS, shared)] = node;
+        words[fork + ((words[node + ADDRESS + (shared >> 5)] >>> ~shared) & 1)] = node;
         words[link] = fork;
       } else if (length === prefix.length) break;
-      else link = node + bitAt(prefix.words, 0, length);
+      else link = node + bitAt(prefix, length);
     }
     words[link] ||= this.createNode(prefix, prefix.length);
     words[words[link] + LABEL] = (value << 8) | prefix.length;
@@ -86,10 +84,10 @@ export class PrefixTrie {
   delete(prefix: Prefix): void {
     const words = this.store.data;
     let parentLink = -1;
-    let link = rootOf(prefix);
+    let link = this.rootOf(prefix);
     while ((words[words[link] + LABEL] & 255) < prefix.length) {
       parentLink = link;
-      link = words[link] + bitAt(prefix.words, 0, words[words[link] + LABEL] & 255);
+      link = words[link] + bitAt(prefix, words[words[link] + LABEL] & 255);
     }
     words[words[link] + LABEL] &= 255;
     this.dropIfNeedless(link);
@@ -98,9 +96,9 @@ export class PrefixTrie {
 
   /** Fills `values` with those of the shorter prefixes that cover this one, shortest first. */
   covering(prefix: Prefix, values: Int32Array): number {
-    const count = this.coveringUnder(SHORT_ROOT, prefix, values, 0);
-    return prefix.length > ROOT_BITS
-      ? this.coveringUnder(rootOf(prefix), prefix, values, count)
+    const count = this.coveringUnder(this.shortRoot, prefix, values, 0);
+    return prefix.length > this.rootBits
+      ? this.coveringUnder(this.rootOf(prefix), prefix, values, count)
       : count;
   }
 
@@ -113,6 +111,11 @@ export class PrefixTrie {
     return prefix;
   }
 
+  private rootOf(prefix: Prefix): number {
+    const { rootBits } = this;
+    return prefix.length < rootBits ? this.shortRoot : prefix.words[0] >>> (32 - rootBits);
+  }
+
   private coveringUnder(root: number, prefix: Prefix, values: Int32Array, found: number): number {
     const words = this.store.data;
     let count = found;
@@ -121,7 +124,7 @@ export class PrefixTrie {
       const length = label & 255;
       if (length >= prefix.length || this.sharedBits(node, prefix, length) < length) break;
       if (label > 255) values[count++] = label >>> 8;
-      node = words[node + bitAt(prefix.words, 0, length)];
+      node = words[node + bitAt(prefix, length)];
     }
     return count;
   }

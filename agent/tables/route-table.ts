@@ -44,13 +44,10 @@ export class RouteTable {
 
   constructor(private readonly rib: Rib) {}
 
-  get bytes(): number {
-    return this.lanes.reduce((sum, lane) => sum + lane.entries.bytes + lane.identifiers.bytes, 0);
-  }
-
   /** The lane that holds this path of the prefix, or else the one that a new path should take. */
   laneFor(prefix: PrefixId, identifier: number): number {
     const { lanes } = this;
+    if (identifier === 0 && lanes.length === 1 && lanes[0].identifiers.count === 0) return 0;
     let vacant = lanes.length;
     let ghost = -1;
     for (let lane = lanes.length - 1; lane >= 0; lane--) {
@@ -71,6 +68,12 @@ export class RouteTable {
   isLive(lane: number, prefix: PrefixId): boolean {
     const entry = this.entry(lane, prefix);
     return entry !== 0 && (entry & GHOST) === 0;
+  }
+
+  isLiveBeside(lane: number, prefix: PrefixId): boolean {
+    for (let other = 0; other < this.lanes.length; other++)
+      if (other !== lane && this.isLive(other, prefix)) return true;
+    return false;
   }
 
   /** Stores a route. The caller takes over the reference to the path that it replaces. */

@@ -72,6 +72,7 @@ export class Usual {
   /** A prefix that has no owner gets one at once if the teaching is established. */
   learnOrigin(id: PrefixId, prefix: Prefix, origin: number, teaching: Teaching): void {
     const owner = this.ownerOf(id);
+    if (owner === origin && this.lastSeen(id) === this.facts.hour) return;
     if (owner === origin || (owner === undefined && teaching === 'established')) {
       this.setOwner(id, origin, this.facts.hour);
       return;

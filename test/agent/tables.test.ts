@@ -9,8 +9,21 @@ import { seededRandom } from '../../proto/hash.js';
 import { Prefix } from '../../proto/prefix.js';
 import { Lab, UPSTREAMS } from '../support/lab.js';
 
-// Few distinct bits, so that prefixes nest and collide, on both sides of the roots' 16 bits.
-const word = fc.constantFrom(0, 1, 0x100, 0x8000, 0x10000, 0x0a000000, 0x0a008100, -1, -0x80000000);
+// Few distinct bits, so that prefixes nest and collide, on both sides of the roots' bits.
+const word = fc.constantFrom(
+  0,
+  1,
+  0x80,
+  0x100,
+  0x800,
+  0x1000,
+  0x8000,
+  0x10000,
+  0x0a000000,
+  0x0a008100,
+  -1,
+  -0x80000000,
+);
 const prefixes = fc
   .tuple(fc.constantFrom(4, 6), fc.nat(128), fc.array(word, { minLength: 4, maxLength: 4 }))
   .map(([family, length, words]) => {
@@ -97,7 +110,7 @@ t.test('a column agrees with a Map, sparse and dense', async (t) => {
 });
 
 t.test('paths are interned, and their memory is reused', async (t) => {
-  const store = new PathStore();
+  const store = new PathStore(16);
   const acquire = (text) => store.acquire(new AsPath().parse(text));
   const fill = (base) =>
     Array.from({ length: 5000 }, (_, i) => acquire(`1 ${base + i} 4294967295`));
