@@ -16,7 +16,7 @@ import { AS_SEQUENCE, AS_SET, type AsPath } from '../../proto/bgp/as-path.js';
 import { overLimit } from '../../proto/errors.js';
 import { mix } from '../../proto/hash.js';
 import { LIMITS } from '../../proto/limits.js';
-import { Words } from './words.js';
+import { LastingWords } from './words.js';
 
 export type PathId = number;
 export const NO_PATH: PathId = 0;
@@ -31,10 +31,10 @@ const MARK = 1 << 20;
 
 export class PathStore {
   count = 0;
-  private readonly records = new Words(LIMITS.pathWords);
+  private readonly records = new LastingWords(LIMITS.pathWords);
   private top = 1;
   private readonly freeByLength = new Int32Array(LIMITS.pathLength + 1);
-  private readonly buckets = new Words(LIMITS.pathWords / ASNS);
+  private readonly buckets = new LastingWords(LIMITS.pathWords / ASNS);
   /** Buckets below `split` have been divided, and use one more bit of the hash than `mask`. */
   private mask: number;
   private split = 0;

@@ -2,7 +2,7 @@ import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { PrefixTrie } from './prefix-trie.js';
-import { Words } from './words.js';
+import { LastingWords } from './words.js';
 
 export type PrefixId = number;
 export const NO_PREFIX: PrefixId = 0;
@@ -22,7 +22,7 @@ export class PrefixIndex {
 
   private readonly tries = [new PrefixTrie(4), new PrefixTrie(6)];
   /** For each id: its references, then `node << 1 | trie` or, when free, the next free id. */
-  private readonly records = new Words(2 * (LIMITS.prefixes + 1));
+  private readonly records = new LastingWords(2 * (LIMITS.prefixes + 1));
   private freeId = NO_PREFIX;
   private lastAcquired = NO_PREFIX;
   private readonly scratch = new Prefix();

@@ -13,7 +13,7 @@
  */
 import { LIMITS } from '../../proto/limits.js';
 import { addressBits, type Family, type Prefix, wordMask } from '../../proto/prefix.js';
-import { Words } from './words.js';
+import { LastingWords } from './words.js';
 
 /** Roots that no prefix uses are never touched, and so take no memory. */
 const ROOT_BITS = { 4: 20, 6: 24 };
@@ -26,7 +26,7 @@ function bitAt(prefix: Prefix, index: number): number {
 
 export class PrefixTrie {
   private readonly addressWords: number;
-  private readonly store: Words;
+  private readonly store: LastingWords;
   private readonly rootBits: number;
   private readonly shortRoot: number;
   private top: number;
@@ -37,7 +37,7 @@ export class PrefixTrie {
     this.rootBits = ROOT_BITS[family];
     this.shortRoot = 1 << this.rootBits;
     this.top = this.shortRoot + 1;
-    this.store = new Words(
+    this.store = new LastingWords(
       this.top + 2 * (LIMITS.prefixes + 1) * (ADDRESS + this.addressWords),
     ).reserve(this.top);
   }

@@ -1,9 +1,11 @@
-const GROWTH_WORDS = 65_536;
-
 /**
- * An array of 32-bit words that grows in place. Its largest size is reserved as address space
- * alone, so growing never copies and never holds the data twice.
+ * Arrays of 32-bit words that grow in place. The largest size is reserved as address space alone,
+ * so growing never copies and never holds the data twice.
  */
+const GROWTH_WORDS = 65_536;
+const PAGE_WORDS = 16_384;
+
+/** For tables that come and go. */
 export class Words {
   /** Replaced by `reserve`: do not keep it across a call that may add something. */
   data: Int32Array;
@@ -28,5 +30,30 @@ export class Words {
   private resize(words: number): void {
     this.buffer.resize(4 * words);
     this.data = new Int32Array(this.buffer, 0, words);
+  }
+}
+
+/**
+ * For the few tables that every route touches. V8 checks a resizable buffer's length on each
+ * access, which costs a table dump a sixth of its time; a shared WebAssembly memory cannot shrink
+ * and needs no such check. Each takes gigabytes of address space, so there must not be hundreds.
+ */
+export class LastingWords {
+  /** Replaced by `reserve`, like that of `Words`. */
+  data: Int32Array;
+  private readonly memory: WebAssembly.Memory;
+
+  constructor(mostWords: number) {
+    const maximum = Math.ceil((mostWords + GROWTH_WORDS) / PAGE_WORDS);
+    this.memory = new WebAssembly.Memory({ initial: 0, maximum, shared: true });
+    this.data = new Int32Array(this.memory.buffer);
+  }
+
+  reserve(words: number): this {
+    if (words > this.data.length) {
+      this.memory.grow(Math.ceil((words + GROWTH_WORDS - this.data.length) / PAGE_WORDS));
+      this.data = new Int32Array(this.memory.buffer);
+    }
+    return this;
   }
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { NO_PREFIX, type PrefixId, type PrefixIndex } from '../tables/prefix-index.js';
-import { Words } from '../tables/words.js';
+import { LastingWords } from '../tables/words.js';
 import { FactTable, PROBATION_HOURS, RETENTION_HOURS, type Teaching } from './fact-table.js';
 
 const FURTHER_ORIGIN = 1;
@@ -25,7 +25,7 @@ export class Usual {
   ownedPrefixes = 0;
   newcomers = 0;
   /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
-  private readonly owners = new Words(2 * (LIMITS.prefixes + 1));
+  private readonly owners = new LastingWords(2 * (LIMITS.prefixes + 1));
 
   constructor(
     private readonly prefixes: PrefixIndex,
