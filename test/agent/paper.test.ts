@@ -71,3 +71,12 @@ t.test('th_d is the knee of the previous window', async (t) => {
   lab.wait(1.1 * HOUR);
   t.ok(threshold.value > 0 && threshold.value < 1, `it is now ${threshold.value}`);
 });
+
+t.test('a shared transit AS joins events only if they overlap in time', async (t) => {
+  // Both hijackers are behind the same providers.
+  const alarmsAfter = (gap) => {
+    const lab = announce(collector(), PEERS, '10.0.1.0/24', stubs[6]).wait(gap);
+    return announce(lab, PEERS, '10.0.13.0/24', stubs[26]).alarms.length;
+  };
+  t.same([0, 600].map(alarmsAfter), [1, 2]);
+});

@@ -8,17 +8,31 @@ import { finding } from '../../evidence/observation.js';
 import type { DetectorContext } from '../detector.js';
 import type { PrefixEvent, SuspiciousChange } from './prefix-event.js';
 
+interface Blame {
+  /** How many events hold the AS responsible, and when one of them last had a change. */
+  events: number;
+  lastChangeAt: number;
+  /** It is the first suspect of one of them. */
+  leads: boolean;
+}
+
 interface Anomaly {
   draft: AlarmDraft;
   prefixes: Set<string>;
-  /** For each responsible AS, the number of events that blame it. */
-  blame: Map<number, number>;
+  blame: Map<number, Blame>;
   lastChangeAt: number;
 }
 
 export const PAPER_KEY = 'paper';
 
-/** Joins anomalous prefix events that overlap in time and share a responsible AS into alarms. */
+function blameOf(responsible: number[], lastChangeAt: number): Map<number, Blame> {
+  return new Map(responsible.map((asn, i) => [asn, { events: 1, lastChangeAt, leads: i === 0 }]));
+}
+
+/**
+ * Joins anomalous prefix events that overlap in time and share a responsible AS into alarms. A later
+ * event with the same first suspect is a repeat, and joins too.
+ */
 export class Correlator {
   private readonly open = new Map<string, Anomaly>();
 
@@ -29,25 +43,29 @@ export class Correlator {
     const anomaly = this.open.get(event.alarmId ?? '');
     if (!anomaly) return false;
     anomaly.lastChangeAt = change.time;
+    for (const asn of event.blamed) {
+      const blame = anomaly.blame.get(asn);
+      if (blame) blame.lastChangeAt = change.time;
+    }
     anomaly.draft.addChange(change.neighbour, change.patterns);
     return true;
   }
 
   add(event: PrefixEvent, responsible: number[], vantageThreshold: number): void {
-    const related = [...this.open.values()].filter(({ blame }) =>
-      responsible.some((asn) => blame.has(asn)),
+    const startedAt = event.changes[0].time;
+    const related = [...this.open.values()].filter(
+      ({ blame }) =>
+        blame.get(responsible[0])?.leads === true ||
+        responsible.some((asn) => (blame.get(asn)?.lastChangeAt ?? -Infinity) >= startedAt),
     );
     const anomaly = related.at(0) ?? this.raise(event, vantageThreshold);
     for (const other of related.slice(1)) this.merge(other, anomaly);
     event.alarmId = anomaly.draft.alarm.id;
+    event.blamed = responsible;
     anomaly.lastChangeAt = event.lastChangeAt;
     for (const { neighbour, patterns, seenAt } of event.changes)
       anomaly.draft.addChange(neighbour, patterns, seenAt);
-    this.include(
-      anomaly,
-      [event.prefix],
-      responsible.map((asn) => [asn, 1]),
-    );
+    this.include(anomaly, [event.prefix], blameOf(responsible, event.lastChangeAt));
     if (related.length === 0) anomaly.draft.publish('raised');
   }
 
@@ -67,8 +85,8 @@ export class Correlator {
     if (alarm.state === 'cleared') return;
     const anomaly = this.track({ ...alarm, prefixes: alarm.prefixes.slice(0, 100) });
     anomaly.prefixes = new Set(alarm.prefixes);
-    anomaly.blame = new Map(alarm.responsible.map((asn) => [asn, 1]));
     anomaly.lastChangeAt = this.context.clock.fromCalendar(unixTime(alarm.updatedAt));
+    anomaly.blame = blameOf(alarm.responsible, anomaly.lastChangeAt);
   }
 
   private raise(event: PrefixEvent, vantageThreshold: number): Anomaly {
@@ -99,7 +117,7 @@ export class Correlator {
     const anomaly = {
       draft,
       prefixes: new Set<string>(),
-      blame: new Map<number, number>(),
+      blame: new Map<number, Blame>(),
       lastChangeAt: 0,
     };
     this.open.set(alarm.id, anomaly);
@@ -112,15 +130,17 @@ export class Correlator {
     this.open.delete(from.draft.alarm.id);
   }
 
-  private include(
-    anomaly: Anomaly,
-    prefixes: Iterable<string>,
-    blame: Iterable<[number, number]>,
-  ): void {
-    for (const [asn, events] of blame)
-      anomaly.blame.set(asn, (anomaly.blame.get(asn) ?? 0) + events);
+  private include(anomaly: Anomaly, prefixes: Iterable<string>, blame: Map<number, Blame>): void {
+    for (const [asn, more] of blame) {
+      const earlier = anomaly.blame.get(asn) ?? { events: 0, lastChangeAt: 0, leads: false };
+      anomaly.blame.set(asn, {
+        events: earlier.events + more.events,
+        lastChangeAt: Math.max(earlier.lastChangeAt, more.lastChangeAt),
+        leads: earlier.leads || more.leads,
+      });
+    }
     anomaly.draft.alarm.responsible = [...anomaly.blame]
-      .sort((a, b) => b[1] - a[1])
+      .sort((a, b) => b[1].events - a[1].events)
       .map(([asn]) => asn);
     for (const prefix of prefixes) {
       if (anomaly.prefixes.has(prefix)) continue;

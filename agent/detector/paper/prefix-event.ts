@@ -25,6 +25,8 @@ export class PrefixEvent {
   peak = 0;
   /** The id of the alarm that it has joined. */
   alarmId: string | undefined = undefined;
+  /** The ASes that were responsible when it joined. */
+  blamed: number[] = [];
   example: ExampleChange | undefined = undefined;
 
   constructor(readonly prefix: string) {}
