@@ -59,7 +59,11 @@ export function judge(
   const gravest = accusations.at(0);
   if (!gravest || weightOf(gravest.findings) < RECORD_WEIGHT) return undefined;
   const second = accusations.at(1);
-  if (second && weightOf(second.findings) >= RECORD_WEIGHT) {
+  if (
+    second &&
+    weightOf(second.findings) >= RECORD_WEIGHT &&
+    !isOneFault([gravest, second], route, knowledge)
+  ) {
     gravest.findings.push({ ...second.findings[0], weight: SECOND_FAULT_WEIGHT });
     gravest.suspects = [...new Set([...gravest.suspects, second.suspects[0]])];
   }
@@ -71,6 +75,14 @@ export function judge(
     );
   const permanent = isWatched || (weight >= WARNING_WEIGHT && isInvalid(route.validity));
   return conclude(gravest, route, network, now, { permanent, urgent: isWatched });
+}
+
+/** An origin that is a new AS has a new link of necessity, so the two say one thing. */
+function isOneFault(pair: Accusation[], { origin }: Observation, { model }: Knowledge): boolean {
+  return (
+    model?.knows(origin) === false &&
+    pair.some(({ kind, victim }) => kind === 'forged-path' && victim === origin)
+  );
 }
 
 function conclude(

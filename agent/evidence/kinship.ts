@@ -5,6 +5,8 @@ import { finding, type Knowledge, type Observation, testimony } from './observat
 
 /** Sharing a provider this large says little: a fair part of the Internet does. */
 const LARGE_PROVIDER_CUSTOMERS = 500;
+/** Fewer, and an AS may be a front rather than a business that checks what customers announce. */
+const LEAST_PROVIDER_CUSTOMERS = 10;
 
 /** The best innocent reason why `newcomer` might announce `owner`'s addresses. */
 export function kinship(
@@ -21,6 +23,7 @@ export function kinship(
   const shared = sharedProvider(route.hops, oldHops, owner, newcomer, model);
   const isLarge =
     shared !== undefined && (model?.customerCount(shared) ?? Infinity) > LARGE_PROVIDER_CUSTOMERS;
+  const isNewAs = model !== undefined && !model.knows(newcomer);
   return testimony(
     model?.sameOrganisation(owner, newcomer) &&
       finding('same-organisation', -5, `${pair} belong to one organisation.`),
@@ -34,14 +37,34 @@ export function kinship(
     relationship === undefined || relationship === 0
       ? usual.hasLink(owner, newcomer) && finding('neighbours', -3, `${pair} are neighbours.`)
       : undefined,
+    isLentSpace(route.hops, owner, newcomer, model) &&
+      finding(
+        'lent-space',
+        -2,
+        `AS${owner} is a large provider, and such lend addresses to small networks like AS${newcomer}.`,
+      ),
     shared !== undefined &&
       finding(
         'shared-provider',
-        isLarge || route.isMoreSpecific ? -0.5 : -2,
+        isLarge || (route.isMoreSpecific && !isNewAs) ? -0.5 : -2,
         `${pair} both connect through AS${shared}.`,
       ),
     relationship === PEER && finding('peers', -1, `${pair} are peers.`),
   ).at(0);
+}
+
+/** A customer that takes a second provider starts to announce the addresses it has from the first. */
+function isLentSpace(
+  hops: number[],
+  owner: number,
+  newcomer: number,
+  model: Model | undefined,
+): boolean {
+  if (!model || model.customerCount(owner) <= LARGE_PROVIDER_CUSTOMERS) return false;
+  const upstream = hops[hops.indexOf(newcomer) - 1];
+  return (
+    model.customerCount(newcomer) === 0 && model.customerCount(upstream) >= LEAST_PROVIDER_CUSTOMERS
+  );
 }
 
 /** The smallest provider that the two have in common, by the model or by the two paths. */

@@ -73,7 +73,7 @@ function plausibility(near: number, far: number, model: Model): Finding {
   if (model.customerCount(near) > model.customerCount(far))
     return finding(
       'likely-provider',
-      -1,
+      -1.5,
       `AS${near} has more customers than AS${far}, as a new provider would.`,
     );
   return finding(

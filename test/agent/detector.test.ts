@@ -139,6 +139,17 @@ t.test('innocent changes', async (t) => {
   );
   const siblings = Object.assign(Object.create(model), { sameOrganisation: () => true });
   t.ok(quiet(settled({ model: siblings }).announce(peer, PART, HIJACK)), 'one organisation');
+  const carrier = Object.assign(Object.create(model), {
+    customerCount: (asn) => (asn === victim ? 1000 : model.customerCount(asn)),
+  });
+  t.ok(
+    quiet(settled({ model: carrier }).announce(peer, PART, HIJACK)),
+    'space that a large provider lends',
+  );
+  t.ok(
+    quiet(settled().announce(peer, PART, [peer.asn, regionals[0], 4_100_000_000])),
+    "a new AS at the owner's provider",
+  );
 });
 
 t.test('a forged origin', async (t) => {
