@@ -110,7 +110,11 @@ export class Agent {
   }
 
   async start(): Promise<void> {
-    await Promise.all([this.models.configure(this.config), this.startOutputs()]);
+    await Promise.all([
+      this.models.configure(this.config),
+      this.memoryFile.load(),
+      this.startOutputs(),
+    ]);
     this.clock.followSystem();
     this.resumeAlarms();
     this.startRpki();

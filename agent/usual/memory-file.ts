@@ -16,25 +16,30 @@ export class MemoryFile {
   /** Why the last save failed, if it did. */
   failure: string | undefined = undefined;
   private readonly path: string;
-  private saved: { at: number; prefixes: number };
+  /** Undefined until the file has been read: one that could not be must not be overwritten. */
+  private saved: { at: number; prefixes: number } | undefined;
   private saving: Promise<void> | undefined;
 
   constructor(
     stateDir: string,
     private readonly pipeline: Pipeline,
-    onDamage: (message: string) => void,
+    private readonly onDamage: (message: string) => void,
   ) {
     this.path = join(stateDir, 'usual.bin');
+  }
+
+  async load(): Promise<void> {
     try {
-      if (existsSync(this.path)) loadSnapshot(this.path, pipeline);
+      if (existsSync(this.path)) await loadSnapshot(this.path, this.pipeline);
     } catch (error) {
       if (!hasCode(error, 'E_DAMAGED')) throw error;
-      onDamage(setAside(this.path, describeError(error)));
+      this.onDamage(setAside(this.path, describeError(error)));
     }
     this.saved = this.mark();
   }
 
   tick(): void {
+    if (!this.saved) return;
     const { at, prefixes } = this.mark();
     const isPressing = prefixes > 1.1 * this.saved.prefixes || this.failure !== undefined;
     if (!this.saving && at > this.saved.at + (isPressing ? LEAST_INTERVAL : SAVE_INTERVAL))
@@ -42,6 +47,7 @@ export class MemoryFile {
   }
 
   async save(): Promise<void> {
+    if (!this.saved) return;
     await this.saving;
     this.saved = this.mark();
     this.saving = writeAtomically(this.path, encodeSnapshot(this.pipeline))

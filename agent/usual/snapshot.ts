@@ -3,7 +3,7 @@
  * a SHA-256 of all before it. The first block is JSON. Both directions work a block at a time.
  */
 import { createHash } from 'node:crypto';
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { requireFormat } from '../../proto/bundle/signing.js';
 import { BeamwatchError } from '../../proto/errors.js';
 import { Prefix } from '../../proto/prefix.js';
@@ -85,23 +85,23 @@ function* blocksOf({
 }
 
 /** Fills an empty memory. A damaged file is refused before anything of it is used. */
-export function loadSnapshot(path: string, pipeline: Pipeline): void {
-  const file = openSync(path, 'r');
+export async function loadSnapshot(path: string, pipeline: Pipeline): Promise<void> {
+  const file = await open(path);
   try {
-    const end = fstatSync(file).size - HASH_BYTES;
+    const end = (await file.stat()).size - HASH_BYTES;
     const words = new Int32Array(BLOCK_WORDS);
     const bytes = Buffer.from(words.buffer);
-    const read = (at: number, length: number): Buffer =>
-      bytes.subarray(0, readSync(file, bytes, 0, length, at));
+    const read = async (at: number, length: number): Promise<Buffer> =>
+      bytes.subarray(0, (await file.read(bytes, 0, length, at)).bytesRead);
     const hash = createHash('sha256');
     for (let at = 0; at < end; at += bytes.length)
-      hash.update(read(at, Math.min(bytes.length, end - at)));
-    if (end <= 0 || !hash.digest().equals(read(end, HASH_BYTES)))
+      hash.update(await read(at, Math.min(bytes.length, end - at)));
+    if (end <= 0 || !hash.digest().equals(await read(end, HASH_BYTES)))
       throw new BeamwatchError('E_DAMAGED', 'its checksum is wrong');
     for (let at = 0; at < end;) {
-      read(at, 8);
+      await read(at, 8);
       const [kind, length] = words;
-      const content = read(at + 8, length);
+      const content = await read(at + 8, length);
       if (kind === HEADER) applyHeader(path, JSON.parse(content.toString()) as Header, pipeline);
       else if (kind === FACTS)
         for (let i = 0; i < length / 4; i += 2)
@@ -110,7 +110,7 @@ export function loadSnapshot(path: string, pipeline: Pipeline): void {
       at += 8 + length;
     }
   } finally {
-    closeSync(file);
+    await file.close();
   }
 }
 

@@ -1,5 +1,6 @@
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import t from 'tap';
 import { databasePath, openDatabase } from '../../agent/store/database.js';
 import { AGENT, freePort, send, until } from '../../scripts/support/running-agent.js';
@@ -188,3 +189,15 @@ for (const years of [2, -2]) {
     },
   );
 }
+
+t.test('a memory of a newer format is refused and left alone', async (t) => {
+  const path = join(scratchFolder(), 'usual.bin');
+  const block = bytes([1, 0, 0, 0, 12, 0, 0, 0], Buffer.from('{"format":2}'));
+  const content = bytes(block, createHash('sha256').update(block).digest());
+  writeFileSync(path, content);
+  t.match(await beamwatch('run', '--state-dir', dirname(path), '--listen', '127.0.0.1:0'), {
+    code: 1,
+    stderr: /usual.bin has format 2/,
+  });
+  t.same(readFileSync(path), content);
+});
