@@ -86,7 +86,8 @@ function readCsv(bytes: Buffer, visitor: ExportVisitor): void {
 }
 
 function toVrp(asn: unknown, prefixText: unknown, maxLengthText: unknown): Vrp {
-  const prefix = Prefix.parse(String(prefixText));
+  if (typeof prefixText !== 'string') throw malformed('the prefix is missing');
+  const prefix = Prefix.parse(prefixText);
   const maxLength =
     maxLengthText === undefined || maxLengthText === null || maxLengthText === ''
       ? prefix.length

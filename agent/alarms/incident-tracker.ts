@@ -31,6 +31,13 @@ const HABIT = 3 * DAY;
 const CONDUIT_LIFE = 10 * MINUTE;
 const NONE: readonly Incident[] = [];
 
+/** What the configuration says of a route now; `key` is that of its verdict, if it has one. */
+interface Ruling {
+  key: string | undefined;
+  isAllowed: boolean;
+  isWatched: boolean;
+}
+
 /** Groups verdicts into incidents, and knows which routes belong to which. */
 export class IncidentTracker {
   private readonly incidents = new Map<string, Incident>();
@@ -101,11 +108,14 @@ export class IncidentTracker {
     return draft.alarm.severity !== 'info';
   }
 
-  /** Notes a new route, or with NO_PATH the loss of one. Returns whether it is under an alarm. */
-  recognise(prefix: PrefixId, path: PathId): boolean {
+  /**
+   * Notes a new route, or with NO_PATH the loss of one. Returns whether it is under an alarm.
+   * A route in a dump is not judged, so there it is also held against alarms that have cleared.
+   */
+  recognise(prefix: PrefixId, path: PathId, isDumped = false): boolean {
     let accused = false;
     for (const incident of this.incidentsOf(prefix)) {
-      if (incident.draft.alarm.state === 'cleared') continue;
+      if (incident.draft.alarm.state === 'cleared' && !(isDumped && incident.mayReturn)) continue;
       this.checkSoon(incident);
       if (path === NO_PATH || !incident.marks(this.context.rib.paths.hops(path))) continue;
       this.stand(incident, prefix);
@@ -118,14 +128,16 @@ export class IncidentTracker {
     return this.accusers(prefix, path).some(({ draft }) => atLeast(draft.alarm.severity, least));
   }
 
-  /** After a change of rules: takes a route out of the incidents that the rules no longer back. */
-  dismiss(prefix: PrefixId, path: PathId, keyNow: string | undefined, isAllowed: boolean): void {
-    for (const incident of this.accusers(prefix, path)) {
-      const restsOnRules =
-        isAllowed || incident.key.startsWith('own-') || incident.draft.alarm.allowedBy !== null;
-      if (incident.key === keyNow || !restsOnRules) continue;
+  /** Takes a route out of the incidents that today's rules do not back. Returns whether any. */
+  dismiss(prefix: PrefixId, path: PathId, { key, isAllowed, isWatched }: Ruling): boolean {
+    const unbacked = this.accusers(prefix, path).filter((incident) => {
+      if (incident.key === key) return false;
+      if (isAllowed || incident.isBreach || incident.draft.alarm.allowedBy !== null) return true;
+      return incident.isUrgent && !isWatched;
+    });
+    for (const incident of unbacked)
       this.release(incident, prefix, isAllowed ? 'a rule now allows it' : 'the rules have changed');
-    }
+    return unbacked.length > 0;
   }
 
   /** Drops what has lately come from this table and has not been raised yet. */

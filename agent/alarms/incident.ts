@@ -5,6 +5,7 @@ import type { Finding, Tracking } from './alarm.js';
 import type { AlarmDraft } from './draft.js';
 
 const MOST_SIGNATURES = 20_000;
+export const ROUTE_GONE = 'the route is gone';
 
 /** One suspect's doing, from its first bad route until a day after its last. */
 export class Incident {
@@ -42,6 +43,21 @@ export class Incident {
       permanent: this.permanent,
       signatures: [...this.signatures.keys()],
     }));
+  }
+
+  /** It concerns the operator's own or a watched network. */
+  get isUrgent(): boolean {
+    return this.key.split(' ').includes('own');
+  }
+
+  get isBreach(): boolean {
+    return this.key.startsWith('own-');
+  }
+
+  /** Someone was told of it, and it ended only because its routes went. */
+  get mayReturn(): boolean {
+    const { severity, clearReason } = this.draft.alarm;
+    return severity !== 'info' && clearReason === ROUTE_GONE;
   }
 
   note(signature: string, now: number, victim?: number): void {

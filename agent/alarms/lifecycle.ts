@@ -1,12 +1,14 @@
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import type { DetectorContext } from '../detector/detector.js';
+import { routeOf } from '../detector/observe.js';
+import { isInvalid } from '../evidence/origin-validity.js';
 import { breadth, peerAgreement } from '../evidence/corroboration.js';
 import { CRITICAL_WEIGHT, testimony, WARNING_WEIGHT, weightOf } from '../evidence/observation.js';
 import type { HeldRoute } from '../monitor/routers.js';
 import type { PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import { atLeast, type EventType, type Severity } from './alarm.js';
-import type { Incident } from './incident.js';
+import { atLeast, type AlarmKind, type EventType, type Severity } from './alarm.js';
+import { ROUTE_GONE, type Incident } from './incident.js';
 
 /** Teaches the memory a route that has outlasted suspicion. */
 export type Adopt = (prefix: PrefixId, path: PathId) => void;
@@ -26,6 +28,7 @@ const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 3
 const UPDATE_INTERVAL = 5 * MINUTE;
 const STORE_INTERVAL = 2;
 const PREFIXES_PER_CHECK = 2000;
+const ORIGIN_KINDS: AlarmKind[] = ['origin-hijack', 'subprefix-hijack', 'rpki-invalid'];
 
 /** Takes an incident through its life: raised, escalated, updated, cleared, perhaps reopened. */
 export class Lifecycle {
@@ -53,17 +56,23 @@ export class Lifecycle {
     const { now } = this.context.clock;
     const { draft } = incident;
     const routers = this.context.routers();
-    const canSeeAbsence = draft.alarm.peers.every(({ router }) => routers.showsAbsence(router));
+    const canSeeAbsence = draft.alarm.peers.every(({ router, address }) =>
+      routers.showsAbsence(router, address),
+    );
     const oldest = this.findStanding(incident, canSeeAbsence);
-    incident.checkAt = now + CHECK_INTERVAL[draft.alarm.severity];
     if (oldest) {
       incident.goneSince = undefined;
       incident.lastSeenAt = now;
       const mayMerge = draft.alarm.severity === 'info' && draft.alarm.allowedBy === null;
-      if (now < oldest.since + hold)
-        incident.checkAt = Math.min(incident.checkAt, oldest.since + hold);
-      else if (mayMerge && this.hooks.absorb(incident, oldest.path)) return;
-      else this.weigh(incident, oldest.prefix);
+      const holdEnd = oldest.since + hold;
+      if (now >= holdEnd) {
+        if (mayMerge && this.hooks.absorb(incident, oldest.path)) return;
+        this.weigh(incident, oldest.prefix);
+      }
+      incident.checkAt = Math.min(
+        now + CHECK_INTERVAL[draft.alarm.severity],
+        now < holdEnd ? holdEnd : Infinity,
+      );
     } else if (incident.standing.size > 0) incident.checkAt = now + (canSeeAbsence ? 1 : 5);
     else if (draft.alarm.state === 'open') {
       incident.goneSince ??= now;
@@ -83,19 +92,36 @@ export class Lifecycle {
     for (const [prefix, since] of incident.standing) {
       if (budget-- === 0) break;
       const routes = this.badRoutes(incident, prefix);
-      const isUsual =
-        !incident.permanent &&
-        this.context.clock.now - since > USUAL_AFTER[incident.draft.alarm.severity];
-      if (routes.length > 0 && !isUsual) return { prefix, path: routes[0].path, since };
+      const ending =
+        routes.length === 0 ? ROUTE_GONE : this.acquittal(incident, prefix, routes[0].path, since);
+      if (ending === undefined) return { prefix, path: routes[0].path, since };
       if (routes.length === 0 && !canSeeAbsence) continue;
       incident.standing.delete(prefix);
-      incident.ending =
-        routes.length > 0 ? 'the route has stood long enough to be usual' : 'the route is gone';
+      incident.ending = ending;
       // What an allow rule covers for a while must not become usual through it.
       if (incident.draft.alarm.allowedBy === null)
         for (const { path } of routes) this.hooks.adopt(prefix, path);
     }
     return undefined;
+  }
+
+  /** Why a route that still stands is no longer bad, if it is not. */
+  private acquittal(
+    incident: Incident,
+    prefix: PrefixId,
+    path: PathId,
+    since: number,
+  ): string | undefined {
+    const { rib, knowledge, clock } = this.context;
+    const { kind, severity } = incident.draft.alarm;
+    const { validity } = routeOf(rib.prefixes.read(prefix), path, rib, knowledge);
+    if (validity === 'valid' && ORIGIN_KINDS.includes(kind))
+      return 'a ROA now authorises the route';
+    const mayBeInvalid = !knowledge.rpki || isInvalid(validity);
+    if (incident.permanent && (incident.isUrgent || mayBeInvalid)) return undefined;
+    return clock.now - since > USUAL_AFTER[severity]
+      ? 'the route has stood long enough to be usual'
+      : undefined;
   }
 
   private badRoutes(incident: Incident, prefix: PrefixId): HeldRoute[] {

@@ -73,9 +73,10 @@ export class EvidenceDetector implements Detector {
   }
 
   dumped(event: RouteEvent): void {
-    const isAccused = this.tracker.recognise(event.prefixId, event.path);
-    if (this.breachesOwnNetwork(event, NaN) || isAccused) return;
-    this.learner.teach(event.prefixId, event.prefix, event.path, 'established');
+    // The rules may have changed while the agent was stopped.
+    if (this.tracker.recognise(event.prefixId, event.path, true)) this.reviewRoute(event);
+    else if (!this.breachesOwnNetwork(event, NaN))
+      this.learner.teach(event.prefixId, event.prefix, event.path, 'established');
   }
 
   announced(event: RouteEvent): void {
@@ -194,30 +195,39 @@ export class EvidenceDetector implements Detector {
 
   /** Judges again the standing routes that a change of rules may concern. */
   private *review(): Generator<void> {
-    const { rib, knowledge, clock } = this.context;
+    const { paths, prefixes } = this.context.rib;
     const prefix = new Prefix();
-    const reviewRoute = (source: PeerView, prefixId: PrefixId, path: PathId): void => {
-      if (rib.paths.length(path) === 0 || rib.prefixes.read(prefixId, prefix).length === 0) return;
-      const event = { source, prefix, prefixId, path, oldPath: NO_PATH, oldPrefixId: NO_PREFIX };
-      const isBreach = this.breachesOwnNetwork(event, NaN);
-      if (!this.tracker.accuses(prefixId, path)) return;
-      const route = this.observe(event, NaN);
-      const verdict = isBreach
-        ? judgeOwn(route, this.network, clock.calendar)
-        : judge(route, knowledge, this.network, clock.calendar);
-      if (verdict && !isBreach) this.report(verdict, route, event);
-      this.tracker.dismiss(
-        prefixId,
-        path,
-        verdict?.key,
-        this.network.ruleAllowing(route, clock.calendar) !== undefined,
-      );
-    };
     for (const source of [...this.context.routers().views()]) {
-      if (!source.isEcho)
-        yield* source.table.walk((prefixId, path) => {
-          reviewRoute(source, prefixId, path);
+      yield* source.table.walk((prefixId, path) => {
+        if (paths.length(path) === 0 || source.echoes(prefixId)) return;
+        if (prefixes.read(prefixId, prefix).length === 0) return;
+        this.reviewRoute({
+          source,
+          prefix,
+          prefixId,
+          path,
+          oldPath: NO_PATH,
+          oldPrefixId: NO_PREFIX,
         });
+      });
     }
+  }
+
+  private reviewRoute(event: RouteEvent): void {
+    const { network, tracker } = this;
+    const { knowledge, clock } = this.context;
+    const isBreach = this.breachesOwnNetwork(event, NaN);
+    if (!tracker.accuses(event.prefixId, event.path)) return;
+    const route = this.observe(event, NaN);
+    const verdict = isBreach
+      ? judgeOwn(route, network, clock.calendar)
+      : judge(route, knowledge, network, clock.calendar);
+    const isDismissed = tracker.dismiss(event.prefixId, event.path, {
+      key: verdict?.key,
+      isAllowed: network.ruleAllowing(route, clock.calendar) !== undefined,
+      // Out of its moment the evidence is weaker, which is no reason to stop watching.
+      isWatched: !verdict || network.watches(route, verdict),
+    });
+    if (verdict && !isBreach && (isDismissed || verdict.urgent)) this.report(verdict, route, event);
   }
 }

@@ -1,8 +1,9 @@
 import type { Peer, View } from '../../proto/feed/sink.js';
 import type { Family } from '../../proto/prefix.js';
-import type { PathId, PathStore } from '../tables/path-store.js';
+import { NO_PATH, type PathId, type PathStore } from '../tables/path-store.js';
+import type { PrefixId } from '../tables/prefix-index.js';
 import { type Rib, RouteTable } from '../tables/route-table.js';
-import { Transfer } from './transfer.js';
+import { LATE_START, Transfer } from './transfer.js';
 
 /** One BGP neighbour of one router, with each view that the router reports of it. */
 export class Neighbour {
@@ -15,6 +16,14 @@ export class Neighbour {
     public peer: Peer,
     public since: number,
   ) {}
+
+  /** Its table is on its way, or may yet be. */
+  isLoading(now: number): boolean {
+    if (!this.up) return false;
+    const views = [...this.views.values()].filter(({ watched }) => watched);
+    if (views.some(({ transferring }) => transferring)) return true;
+    return now < this.since + LATE_START && !views.some(({ hasShownTable }) => hasShownTable);
+  }
 }
 
 export class PeerView {
@@ -38,11 +47,18 @@ export class PeerView {
     return this.neighbour.up && this.transfers.some((transfer) => transfer.running);
   }
 
-  /** Post-policy repeats pre-policy, so it is judged only where it stands alone. */
-  get isEcho(): boolean {
-    return (
-      this.view === 'post-policy' && (this.neighbour.views.get('pre-policy')?.table.routes ?? 0) > 0
-    );
+  get hasShownTable(): boolean {
+    return this.table.routes > 0 || this.transfers.some(({ complete }) => complete);
+  }
+
+  /** The table that this view repeats: for post-policy, that of pre-policy. */
+  get original(): RouteTable | undefined {
+    return this.view === 'post-policy' ? this.neighbour.views.get('pre-policy')?.table : undefined;
+  }
+
+  /** A route is judged only where it stands alone. */
+  echoes(prefix: PrefixId): boolean {
+    return (this.original?.anyPath(prefix, false) ?? NO_PATH) !== NO_PATH;
   }
 
   transfer(family: Family): Transfer {

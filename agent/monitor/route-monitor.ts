@@ -74,20 +74,20 @@ export class RouteMonitor {
     table.put(lane, prefixId, identifier, path);
 
     const transfer = source.transfer(prefix.family);
-    const isExternal = paths.length(path) > 0;
+    // An empty path is the network's own route, and a default route says nothing of its origin.
+    const hasOrigin = paths.length(path) > 0 && prefix.length > 0;
     const dumpSince = wasLive
       ? undefined
       : transfer.gain(
           this.clock.now,
-          isExternal ? paths.origin(path) : 0,
+          hasOrigin ? paths.origin(path) : 0,
           replaced === NO_PATH,
           table.routes,
         );
     if (dumpSince !== undefined) this.observer.wasDumping(source, dumpSince);
     event.oldPath = isFurtherPath ? NO_PATH : replaced;
     event.oldPrefixId = event.oldPath === NO_PATH ? NO_PREFIX : prefixId;
-    // An empty path is the network's own route, and a default route says nothing of its origin.
-    if (!isExternal || prefix.length === 0 || source.isEcho) this.observer.withdrawn(prefixId);
+    if (!hasOrigin || source.echoes(prefixId)) this.observer.withdrawn(prefixId);
     else if (fromTableDump || (transfer.isFirst && replaced === NO_PATH))
       this.observer.dumped(event);
     else {

@@ -7,6 +7,9 @@ import { type Log, rateLimited } from '../log.js';
 import type { Rib } from '../tables/route-table.js';
 import { Neighbour, PeerView } from './peer-view.js';
 import type { RouteMonitor } from './route-monitor.js';
+import { LATE_START } from './transfer.js';
+
+const ROUTER_GONE = 'the router is gone';
 
 /** Which views, besides those of the global table that the router receives, count as Internet. */
 export interface ViewPolicy {
@@ -69,8 +72,7 @@ export class Router {
     this.connected = false;
     this.since = this.context.clock.now;
     this.closeReason = reason;
-    for (const neighbour of this.neighbours.values())
-      this.takeDown(neighbour, 'the router is gone');
+    for (const neighbour of this.neighbours.values()) this.takeDown(neighbour, ROUTER_GONE);
   }
 
   /** Peer Up is repeated for each family or view, so it never empties a table. */
@@ -104,6 +106,16 @@ export class Router {
     const skip =
       mayPrepend && update.path.length > 0 && update.path.asns[0] === peer.localAsn ? 1 : 0;
     this.context.monitor.apply(source, update, skip, fromTableDump);
+  }
+
+  /** Whether what this peer's tables lack is really gone, rather than not yet sent again. */
+  showsAbsence(address: string): boolean {
+    const { now } = this.context.clock;
+    const heardOf = [...this.neighbours.values()].filter(
+      ({ peer, up, downReason }) => peer.address === address && (up || downReason !== ROUTER_GONE),
+    );
+    if (heardOf.length === 0) return now > this.since + LATE_START;
+    return !heardOf.some((neighbour) => neighbour.isLoading(now));
   }
 
   countError(error: BeamwatchError): void {

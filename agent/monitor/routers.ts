@@ -66,14 +66,11 @@ export class Routers {
     return routes;
   }
 
-  /** Whether a route's absence from this router's tables means that the route is gone. */
-  showsAbsence(name: string): boolean {
+  /** Whether a route's absence from the tables of this router's peer means that it is gone. */
+  showsAbsence(name: string, peerAddress: string): boolean {
     const records = this.all.filter((router) => router.name === name);
     const present = records.filter((router) => router.connected);
-    if (present.length > 0)
-      return present.every(
-        (router) => ![...router.views()].some((view) => view.watched && view.transferring),
-      );
+    if (present.length > 0) return present.every((router) => router.showsAbsence(peerAddress));
     const { now } = this.context.clock;
     return (
       now - Math.max(this.startedAt ?? now, ...records.map(({ since }) => since)) >

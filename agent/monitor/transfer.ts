@@ -4,7 +4,7 @@ const WINDOW = 5;
 /** A transfer is over once a window adds no more than this share of the table. */
 const QUIET_SHARE = 0.001;
 /** Some routers start or resume their dump minutes after Peer Up. */
-const LATE_START = 15 * MINUTE;
+export const LATE_START = 15 * MINUTE;
 /** A table has many origins, which sets its transfer apart from one AS's flood of prefixes. */
 const BURST_ORIGINS = 50;
 const BURST_SHARE = 0.02;
@@ -18,12 +18,14 @@ export class Transfer {
   /** There is no earlier table to compare with, so a new prefix is no news. */
   isFirst = false;
 
-  private complete = false;
+  complete = false;
   private startedAt = -Infinity;
   private windowEnd = 0;
   private gained = 0;
   private newOrigins = 0;
   private lastOrigin = -1;
+  /** When the first route with an origin came: until then there was at most a default route. */
+  private firstRouteAt = Infinity;
 
   begin(now: number, tableIsEmpty: boolean): void {
     this.isFirst ||= tableIsEmpty;
@@ -39,20 +41,24 @@ export class Transfer {
   }
 
   /**
-   * Notes a route that was not live; `isNew` when the table has no ghost of it either. If that
+   * Notes a route that was not live; `isNew` when the table has no ghost of it either, and `origin`
+   * is 0 for a default or local route. If that
    * shows a transfer to be under way, returns the time since when.
    */
   gain(now: number, origin: number, isNew: boolean, tableSize: number): number | undefined {
     this.gained++;
-    if (this.isFirst || this.complete || !isNew || origin === this.lastOrigin) return undefined;
+    const isInTime = !this.complete && now < this.startedAt + LATE_START;
+    if (!isNew && isInTime) this.running = true;
+    if (origin !== 0 && this.firstRouteAt === Infinity)
+      this.firstRouteAt = this.running || this.startedAt === -Infinity ? -Infinity : now;
+    if (this.isFirst || !isNew || origin === this.lastOrigin) return undefined;
     this.lastOrigin = origin;
     if (++this.newOrigins < BURST_ORIGINS) return undefined;
     // An archive of updates may start in mid-session, and show a table only at a later reset.
-    const mayBeLate =
-      this.startedAt === -Infinity
-        ? this.gained > BURST_SHARE * tableSize
-        : now < this.startedAt + LATE_START;
-    if (!mayBeLate) return undefined;
+    const isReset =
+      !this.complete && this.startedAt === -Infinity && this.gained > BURST_SHARE * tableSize;
+    const followsDefaultOnly = now < this.firstRouteAt + 2 * WINDOW;
+    if (!isInTime && !isReset && !followsDefaultOnly) return undefined;
     this.running = this.isFirst = true;
     this.windowEnd = now + WINDOW;
     return now - 2 * WINDOW;

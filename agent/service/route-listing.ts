@@ -56,18 +56,15 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
 /** Every route, in the form of `bgpdump -m`, a batch at a time. */
 export function* exportRoutes({ rib, routers, clock }: Pipeline): Generator<string> {
   const prefix = new Prefix();
-  for (const {
-    neighbour: { peer },
-    table,
-    isEcho,
-  } of [...routers.views()]) {
-    if (isEcho) continue;
+  for (const source of [...routers.views()]) {
+    const { peer } = source.neighbour;
     const head = `TABLE_DUMP2|${Math.floor(clock.calendar)}|B|${peer.address}|${peer.asn}`;
     let text = '';
-    const batches = table.walk(
-      (id, path) =>
-        (text += `${head}|${rib.prefixes.read(id, prefix).toString()}|${rib.paths.format(path)}|INCOMPLETE|${peer.address}|0|0||NAG||\n`),
-    );
+    const batches = source.table.walk((id, path) => {
+      if (source.echoes(id)) return;
+      const route = `${rib.prefixes.read(id, prefix).toString()}|${rib.paths.format(path)}`;
+      text += `${head}|${route}|INCOMPLETE|${peer.address}|0|0||NAG||\n`;
+    });
     while (!batches.next().done) {
       yield text;
       text = '';

@@ -183,7 +183,7 @@ function viewStatus(
     view,
     watched,
     transferring,
-    isEcho,
+    original,
     table,
     announcements,
     withdrawals,
@@ -191,7 +191,7 @@ function viewStatus(
   }: PeerView,
   clock: Clock,
 ): ViewStatus {
-  const activity = isEcho ? 'standby' : transferring ? 'loading' : 'watched';
+  const activity = original?.routes ? 'standby' : transferring ? 'loading' : 'watched';
   return {
     view,
     state: watched ? activity : 'ignored',

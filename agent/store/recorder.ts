@@ -105,7 +105,7 @@ export class Recorder {
   }
 
   private plan(change: AlarmChange, mutes: Mute[]): Delivery[] {
-    const { alarm, event } = change;
+    const { alarm } = change;
     const earlier = this.unsaved.get(alarm.id);
     const standing = earlier?.standing ??
       orElse(() => this.alarms.standing(alarm.id), undefined) ?? {
@@ -113,6 +113,12 @@ export class Recorder {
         acknowledgedAt: null,
       };
     alarm.muted = mutes.some((mute) => silences(mute, alarm));
+    // An alarm may outgrow its mute in a step that would not otherwise be worth a message.
+    const isUntold =
+      alarm.state === 'open' &&
+      alarm.severity !== 'info' &&
+      standing.toldSeverity < SEVERITIES.indexOf(alarm.severity);
+    const event = change.event ?? (isUntold ? 'updated' : undefined);
     alarm.acknowledgedAt =
       event === 'raised' || event === 'escalated' ? null : standing.acknowledgedAt;
     this.unsaved.set(alarm.id, {

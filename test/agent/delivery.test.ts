@@ -7,6 +7,7 @@ import { notificationOf } from '../../agent/outputs/output.js';
 import { formatSyslog } from '../../agent/outputs/syslog-format.js';
 import { webhookBody } from '../../agent/outputs/webhook.js';
 import { openDatabase } from '../../agent/store/database.js';
+import { Mutes } from '../../agent/store/mutes.js';
 import { Recorder } from '../../agent/store/recorder.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
 import { until } from '../../scripts/support/running-agent.js';
@@ -158,4 +159,14 @@ t.test('outside text stays text, and long lists are cut with their total', async
   const { text } = webhookBody(notificationOf(alarm, 'raised'));
   for (const live of ['<', '@here', '\x1b', '\n&lt;0']) t.notOk(text.includes(live));
   t.equal(text.match(/```/g).length, 2);
+});
+
+t.test('an alarm that outgrows its mute is sent', async (t) => {
+  const { database, record, drained } = bench();
+  new Mutes(database).add({ prefix: '10.0.0.0/8', reason: '' }, '9999');
+  record('a', 'critical', 'raised', { prefixes: ['10.1.0.0/16'], prefixCount: 1 });
+  t.same(await drained(), []);
+  for (let twice = 0; twice < 2; twice++)
+    record('a', 'critical', undefined, { prefixes: ['10.1.0.0/16', '11.0.0.0/8'], prefixCount: 2 });
+  t.same(await drained(), ['raised a']);
 });

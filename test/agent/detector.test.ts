@@ -4,7 +4,7 @@ import { allowRuleFor } from '../../agent/alarms/wording.js';
 import { RpkiSet } from '../../agent/rpki/rpki-set.js';
 import { Prefix } from '../../proto/prefix.js';
 import { DAY, HOUR, isoTime } from '../../proto/text/time.js';
-import { peerDown, peerUp } from '../../scripts/support/wire.js';
+import { endOfRib, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet, toyModel } from '../support/environment.js';
 import { Lab, tablesOf, UPSTREAMS } from '../support/lab.js';
 
@@ -307,4 +307,56 @@ t.test('an attacker cannot move the threshold far or fast', async (t) => {
     return threshold.value;
   });
   t.same([history[0], history.at(-1)], [1.05, 1.5]);
+});
+
+const ownHijack = (lab) => lab.announce(peer, '198.51.100.0/24', [peer.asn, 666]);
+
+t.test('a table that is slow to come back clears nothing', async (t) => {
+  const lab = ownHijack(settled({ config: OWN }))
+    .connect()
+    .wait(60)
+    .send(peerUp(peer))
+    .wait(120);
+  t.same(ownHijack(lab).wait(60).events, ['raised critical']);
+  lab.connect().send(peerUp(peer), endOfRib(peer));
+  t.same(lab.wait(60).events, ['raised critical', 'cleared critical'], 'an empty one does');
+});
+
+t.test("a hijack that returns in its peer's new table reopens, and teaches nothing", async (t) => {
+  const lab = settled().announce(peer, PART, HIJACK).wait(60).send(peerDown(peer)).wait(HOUR);
+  t.match(lab.loud, [{ state: 'cleared' }]);
+  lab.send(peerUp(peer)).announce(peer, PART, HIJACK).send(endOfRib(peer));
+  t.match(lab.wait(60).loud, [{ state: 'open' }]);
+  t.equal(lab.pipeline.knowledge.usual.ownedPrefixes, 600);
+});
+
+t.test('rules that changed during a restart apply to the alarms from before', async (t) => {
+  const stateWith = (config) =>
+    ownHijack(
+      ownHijack(new Lab({ config: OWN }))
+        .restart({ config })
+        .send(peerUp(peer)),
+    )
+      .send(endOfRib(peer))
+      .wait(60).loud[0].state;
+  const allowed = `${OWN}[[allow]]\nreason = "ours"\norigins = [666]`;
+  t.same([OWN, '', allowed].map(stateWith), ['open', 'cleared', 'cleared']);
+});
+
+t.test('an alarm ends with the rule or the ROA that it rested on', async (t) => {
+  const config = `[watch]\nprefixes = "${PREFIX}"`;
+  const watched = settled({ model, config }).announce(peer, PART, HIJACK);
+  watched.pipeline.configure(parseConfig(config));
+  t.match(watched.wait(60).loud, [{ severity: 'critical', state: 'open' }]);
+  watched.pipeline.configure(parseConfig(''));
+  t.match(watched.wait(60).loud[0], { state: 'cleared', clearReason: 'the rules have changed' });
+
+  const invalid = () =>
+    withRpki(settled(), [[PREFIX, victim]])
+      .announce(peer, PART, HIJACK)
+      .wait(60);
+  t.match(withRpki(invalid(), [[PART, attacker, 24]]).wait(60).loud, [
+    { state: 'cleared', clearReason: 'a ROA now authorises the route' },
+  ]);
+  t.match(withRpki(invalid(), []).wait(8 * DAY).loud, [{ clearReason: /usual/ }]);
 });

@@ -171,3 +171,18 @@ t.test('a flood of prefixes that come and go is not kept, and the table is', asy
   t.equal([...routers.views()][1].table.ghosts, 600, 'a lost session keeps its ghosts');
   t.equal(knowledge.usual.ownedPrefixes - knowledge.usual.newcomers, 600);
 });
+
+t.test('a table that follows a lone default route is a dump', async (t) => {
+  const lab = new Lab()
+    .send(peerUp(peer))
+    .announce(peer, '0.0.0.0/0', [peer.asn])
+    .send(endOfRib(peer));
+  t.same(manyOrigins(lab.wait(7200).announce(peer, '10.0.0.0/16', PATH)).wait(120).loud, []);
+  t.equal(lab.announce(peer, '10.0.255.0/24', [peer.asn, 666]).wait(60).loud.length, 1);
+});
+
+t.test('post-policy is judged where pre-policy lacks the prefix', async (t) => {
+  const lab = started('[[own.prefix]]\nprefix = "2001:db8::/32"\norigins = [1]');
+  lab.announce({ ...peer, flags: 0x40 }, '2001:db8::/48', [peer.asn, 666]);
+  t.match(lab.loud, [{ kind: 'own-prefix-hijack' }]);
+});

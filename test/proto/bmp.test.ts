@@ -231,3 +231,20 @@ t.test('any split into chunks decodes the same', async (t) => {
     ),
   );
 });
+
+t.test('prefixes that happen to fit are not taken for negotiated identifiers', async (t) => {
+  const read = (update) =>
+    decode(peerUp(peer, { addPath: true }), monitoring(peer, { ...update, path: [1] }));
+  const lists = [['198.51.100.0/25'], ['2600:1f00::/32'], ['2a00:1410:1::/48'], ['0.0.0.0/0']];
+  for (const announce of lists) {
+    t.same(
+      read({ announce }),
+      announce.map((prefix) => `${prefix} 1`),
+    );
+    for (const pathId of [1, 0x0a000001])
+      t.same(
+        read({ announce, pathId }),
+        announce.map((prefix) => `${prefix}#${pathId} 1`),
+      );
+  }
+});

@@ -31,10 +31,12 @@ export class Lab {
   events = [];
   limits = [];
   private latest = new Map();
+  private tracking = new Map();
 
   constructor({ config = '', model } = {}) {
-    const onAlarm = ({ alarm, event }) => {
+    const onAlarm = ({ alarm, event, tracking }) => {
       this.latest.set(alarm.id, alarm);
+      this.tracking.set(alarm.id, tracking);
       if (event) this.events.push(`${event} ${alarm.severity}`);
     };
     this.pipeline = new Replay(parseConfig(config), () => undefined, { onAlarm }).pipeline;
@@ -52,6 +54,16 @@ export class Lab {
     );
     this.decoder = new BmpDecoder(this.feed);
     return this.send(initiation('edge', sysDescr));
+  }
+
+  /** A new pipeline that carries on with this one's alarms. */
+  restart(options) {
+    const next = new Lab(options);
+    for (const alarm of this.alarms) {
+      next.latest.set(alarm.id, alarm);
+      next.pipeline.restore({ alarm, tracking: this.tracking.get(alarm.id) });
+    }
+    return next;
   }
 
   send(...messages) {
