@@ -1,5 +1,5 @@
-#!/usr/bin/env -S node --max-semi-space-size=2 --heap-growing-percent=30
-// The flags keep the heap of V8 small: the tables lie outside it, and garbage would only pile up.
+#!/usr/bin/env -S node --max-semi-space-size=2 --heap-growing-percent=30 --disable-warning=UNDICI-EHPA
+// V8 gets a small heap: the tables lie outside it, and garbage would only pile up.
 import { runCommandLine } from '../proto/command-line.js';
 import { addAlarmCommands } from './commands/alarms.js';
 import { addConfigCommands } from './commands/configure.js';

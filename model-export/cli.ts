@@ -1,4 +1,4 @@
-#!/usr/bin/env node
+#!/usr/bin/env -S node --disable-warning=UNDICI-EHPA
 import { runCommandLine } from '../proto/command-line.js';
 import { addBuildCommand } from './commands/build.js';
 import { addEvaluateCommand } from './commands/evaluate.js';

@@ -13,7 +13,7 @@ import { jsonOption, stateOptions } from './options.js';
 import { withStore } from './stored-state.js';
 
 function pastTime(text: string): number {
-  return /^\d{4}-/.test(text) ? parseTime(text) : wallClock() - parseDuration(text);
+  return /^\d[\d.]* ?[a-z]*$/i.test(text) ? wallClock() - parseDuration(text) : parseTime(text);
 }
 
 const filterOptions = {

@@ -34,7 +34,11 @@ export function chosenModel(flags: Flags): Promise<Model> {
     candidateModels(store, config.model.file, (_, error) => refusals.push(error)).at(0)?.path;
   if (path === undefined)
     throw (
-      refusals.at(0) ?? new BeamwatchError('E_STATE', `no model is installed in ${config.stateDir}`)
+      refusals.at(0) ??
+      new BeamwatchError(
+        'E_STATE',
+        `no model is installed in ${config.stateDir}; for an agent that was given a file, give --model`,
+      )
     );
   return loadModel(path, store.trust);
 }

@@ -39,7 +39,7 @@ export function addModelCommands(parser: Argv): void {
             print(
               installed
                 ? `installed model ${sequence}`
-                : `nothing newer than model ${sequence} is published`,
+                : `nothing newer than model ${sequence} is published, and that has been installed here before`,
             );
           } finally {
             await tellAgent(config);
@@ -102,7 +102,8 @@ export function addModelCommands(parser: Argv): void {
 
 async function tellAgent({ stateDir }: Config): Promise<void> {
   const status = await askAgent<Status>(stateDir, { command: 'refresh-model' });
-  if (status)
+  if (!status) print(`no agent is running on ${stateDir}`);
+  else
     print(
       status.model
         ? `the running agent uses model ${status.model.sequence}`

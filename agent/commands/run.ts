@@ -55,8 +55,10 @@ async function run(flags: Flags): Promise<void> {
     await systemd.reloading();
     try {
       await agent.reload(configFrom(flags));
+      agent.reloadFailure = undefined;
     } catch (error) {
-      log('error', `keeping the old configuration: ${describeError(error)}`);
+      agent.reloadFailure = describeError(error);
+      log('error', `keeping the old configuration: ${agent.reloadFailure}`);
     }
     await systemd.ready();
   };

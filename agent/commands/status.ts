@@ -89,7 +89,7 @@ async function check(flags: Flags): Promise<void> {
     } = status;
     const routers = status.routers.filter(({ state }) => state === 'connected').length;
     const text = [
-      `${counted(routers, 'router')}, ${counted(routes, 'route')}, ${critical} critical and ${warning} warning alarms open.`,
+      `${counted(routers, 'router')}, ${counted(routes, 'route')}, ${critical} critical and ${warning} warning alarms open${critical + warning > 0 && unhandled === 'info' ? ', all acknowledged or muted' : ''}.`,
       ...health.map(({ summary }) => summary),
     ].join(' ');
     const code = routers === 0 ? 2 : { info: 0, warning: 1, critical: 2 }[unhandled];
@@ -186,9 +186,12 @@ function describeRouter(router: RouterStatus): string[] {
   ];
 }
 
-function describeRoutes({ prefix, routes, usualOrigin }: RouteListing): string[] {
-  const usual = usualOrigin === null ? [] : [`usual origin: AS${usualOrigin}`];
-  if (routes.length === 0) return [`no peer has a route to ${prefix}`, ...usual];
+function describeRoutes({ prefix, routes, usualOrigin, isCut }: RouteListing): string[] {
+  const notes = [
+    ...(usualOrigin === null ? [] : [`usual origin: AS${usualOrigin}`]),
+    ...(isCut ? ['there are further more-specifics; ask for a longer prefix'] : []),
+  ];
+  if (routes.length === 0) return [`no peer has a route to ${prefix}`, ...notes];
   const rows = routes.map((route) => [
     route.router,
     `${route.peer} AS${route.peerAs}`,
@@ -197,5 +200,5 @@ function describeRoutes({ prefix, routes, usualOrigin }: RouteListing): string[]
     route.rpki ?? '-',
     route.path || '(local)',
   ]);
-  return [...tabulated([['ROUTER', 'PEER', 'VIEW', 'PREFIX', 'RPKI', 'PATH'], ...rows]), ...usual];
+  return [...tabulated([['ROUTER', 'PEER', 'VIEW', 'PREFIX', 'RPKI', 'PATH'], ...rows]), ...notes];
 }

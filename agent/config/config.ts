@@ -56,7 +56,8 @@ export interface Config {
   store: { keep: number; mostAlarms: number };
 }
 
-const duration = parsed(parseDuration);
+const duration: Convert<number> = (value) =>
+  parseDuration(typeof value === 'bigint' ? String(value) : text(value));
 
 function endpoint(defaultPort: number): Convert<Endpoint> {
   return parsed((source) => parseEndpoint(source, defaultPort));

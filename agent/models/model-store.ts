@@ -101,7 +101,8 @@ export class ModelStore {
     const name = PUBLISHED.bundle(sequence);
     await this.change((index) => withKeyring(index, head.keyring));
     await this.change(async (index) => {
-      if (sequence <= this.highestSequence && !this.needsRepair(head)) {
+      const isGivenUp = sequence === this.highestSequence && index.current !== name;
+      if (sequence <= this.highestSequence && !isGivenUp && !this.needsRepair(head)) {
         throw new BeamwatchError(
           'E_UNTRUSTED',
           `sequence ${sequence} is not newer than ${this.highestSequence}, which has been installed here`,
@@ -126,7 +127,7 @@ export class ModelStore {
     }
   }
 
-  /** The model given up is not pulled again; a newer one is. */
+  /** The model given up is not pulled again, though it can be installed by hand. */
   rollBack(): Promise<void> {
     return this.change(async (index) => {
       if (index.previous === undefined)

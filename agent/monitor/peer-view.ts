@@ -70,6 +70,10 @@ export class PeerView {
       transfer.begin(now, this.table.routes + this.table.ghosts === 0);
   }
 
+  resumeTransfer(now: number): void {
+    for (const transfer of this.transfers) if (!transfer.complete) transfer.begin(now, true);
+  }
+
   finishTransfer(): void {
     for (const transfer of this.transfers) transfer.finish();
   }

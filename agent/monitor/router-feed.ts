@@ -9,6 +9,8 @@ const NAMELESS: RouterIdentity = { sysName: '', sysDescr: '' };
 export class RouterFeed implements FeedSink {
   router: Router | undefined = undefined;
   terminationReason: string | undefined = undefined;
+  /** For a replay: the next message is dated well before one that has been read. */
+  isBackdated = false;
 
   constructor(
     private readonly connect: (identity: RouterIdentity) => Router,
@@ -33,6 +35,9 @@ export class RouterFeed implements FeedSink {
   }
 
   update(peer: Peer, view: View, update: Update, fromTableDump: boolean): void {
+    // A dump dates each route by when it was learnt, so its leaps in time are no pauses.
+    if (this.isBackdated && update.announced.count > 0) this.sender().resumeTransfer(peer, view);
+    this.isBackdated = false;
     this.sender().update(peer, view, update, fromTableDump);
   }
 

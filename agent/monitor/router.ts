@@ -43,6 +43,7 @@ export class Router {
   sysDescr = '';
 
   private prependsOwnAs = false;
+
   private localAsn: number | undefined = undefined;
   private readonly log: Log;
 
@@ -99,13 +100,18 @@ export class Router {
     source.lastUpdateAt = this.context.clock.now;
     if (update.otherFamily) this.otherFamilyUpdates++;
     if (fromTableDump) source.finishTransfer();
-    else if (update.endOfRib) source.transfer(update.endOfRib).finish();
+    else if (update.endOfRib)
+      source.transfer(update.endOfRib).endOfRib(this.context.clock.now, source.table.routes);
     if (!source.watched) return;
     const mayPrepend =
       this.prependsOwnAs || view === 'out-post-policy' || view === 'out-pre-policy';
     const skip =
       mayPrepend && update.path.length > 0 && update.path.asns[0] === peer.localAsn ? 1 : 0;
     this.context.monitor.apply(source, update, skip, fromTableDump);
+  }
+
+  resumeTransfer(peer: Peer, view: View): void {
+    this.neighbours.get(peer.key)?.views.get(view)?.resumeTransfer(this.context.clock.now);
   }
 
   /** Whether what this peer's tables lack is really gone, rather than not yet sent again. */

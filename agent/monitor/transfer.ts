@@ -20,6 +20,7 @@ export class Transfer {
 
   complete = false;
   private startedAt = -Infinity;
+  private firstRouteBy = -Infinity;
   private windowEnd = 0;
   private gained = 0;
   private newOrigins = 0;
@@ -32,7 +33,16 @@ export class Transfer {
     this.running = true;
     this.complete = false;
     this.startedAt = now;
+    this.firstRouteBy = now + LATE_START;
     this.openWindow(now);
+  }
+
+  /** For a peer that comes up later, BIRD sends End-of-RIB at once and the routes after it. */
+  endOfRib(now: number, tableSize: number): void {
+    const mayBeEarly = this.isFirst && tableSize === 0;
+    this.finish();
+    this.isFirst = mayBeEarly;
+    this.firstRouteBy = now + MINUTE;
   }
 
   finish(): void {
@@ -66,7 +76,7 @@ export class Transfer {
 
   tick(now: number, tableSize: number): void {
     if (now < this.windowEnd) return;
-    const hasStarted = tableSize > 0 || now > this.startedAt + LATE_START;
+    const hasStarted = tableSize > 0 || now > this.firstRouteBy;
     if (this.gained <= QUIET_SHARE * tableSize) {
       this.running = false;
       if (hasStarted) this.isFirst = false;

@@ -50,6 +50,7 @@ export class Agent {
   rpkiSource: RpkiSource | undefined = undefined;
   /** Set when the database could not even be opened, and lives in memory for this run. */
   storageFailure: string | undefined = undefined;
+  reloadFailure: string | undefined = undefined;
 
   private readonly lock: { release(): void };
   private readonly selfCheck: SelfCheck;

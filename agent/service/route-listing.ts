@@ -1,9 +1,10 @@
 import type { View } from '../../proto/feed/sink.js';
 import { Prefix } from '../../proto/prefix.js';
 import { routeOf } from '../detector/observe.js';
+import type { PeerView } from '../monitor/peer-view.js';
 import type { Pipeline } from '../pipeline.js';
 import type { Validity } from '../rpki/rpki-set.js';
-import { NO_PREFIX } from '../tables/prefix-index.js';
+import type { PrefixId } from '../tables/prefix-index.js';
 
 export interface ListedRoute {
   router: string;
@@ -20,36 +21,42 @@ export interface RouteListing {
   prefix: string;
   usualOrigin: number | null;
   routes: ListedRoute[];
+  /** There are further more-specifics. */
+  isCut: boolean;
 }
 
-/** What each peer has for a prefix or address: its routes to the longest match. */
+const MOST_MORE_SPECIFICS = 50;
+
+/** What each peer has for a prefix or address: its routes to the longest match, and to parts. */
 export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix): RouteListing {
   const exact = rib.prefixes.find(prefix);
   const matches = [...rib.prefixes.covering.subarray(0, rib.prefixes.findCovering(prefix)), exact];
-  const routes = [...routers.views()].flatMap(({ neighbour, view, table }) => {
-    const id = matches.findLast(
-      (match) => match !== NO_PREFIX && table.livePaths(match).length > 0,
-    );
-    if (id === undefined) return [];
-    const held = rib.prefixes.read(id);
-    return table.livePaths(id).map((path) => ({
+  const parts: PrefixId[] = [];
+  for (const id of rib.prefixes.findInside(prefix)) if (parts.push(id) > MOST_MORE_SPECIFICS) break;
+
+  const routesTo = (id: PrefixId, { neighbour, view, table }: PeerView): ListedRoute[] =>
+    table.livePaths(id).map((path) => ({
       router: neighbour.routerName,
       peer: neighbour.peer.address,
       peerAs: neighbour.peer.asn,
       view,
-      prefix: held.toString(),
+      prefix: rib.prefixes.read(id).toString(),
       path: rib.paths.format(path),
       rpki:
         knowledge.rpki && rib.paths.length(path) > 0
-          ? routeOf(held, path, rib, knowledge).validity
+          ? routeOf(rib.prefixes.read(id), path, rib, knowledge).validity
           : null,
     }));
-  });
+  const routes = [...routers.views()].flatMap((source) => [
+    ...(matches.map((id) => routesTo(id, source)).findLast(({ length }) => length > 0) ?? []),
+    ...parts.slice(0, MOST_MORE_SPECIFICS).flatMap((id) => routesTo(id, source)),
+  ]);
   return {
     schema: 1,
     prefix: prefix.toString(),
     usualOrigin: knowledge.usual.ownerOf(knowledge.usual.closestOwned(exact, prefix)) ?? null,
     routes,
+    isCut: parts.length > MOST_MORE_SPECIFICS,
   };
 }
 

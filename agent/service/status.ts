@@ -202,7 +202,9 @@ function viewStatus(
   };
 }
 
-function* adviceFor({ pipeline, config, clock }: Agent): Generator<string> {
+function* adviceFor({ pipeline, config, clock, reloadFailure }: Agent): Generator<string> {
+  if (reloadFailure !== undefined)
+    yield `The last reload failed, so the old configuration is in use: ${reloadFailure}`;
   const connected = pipeline.routers.all.filter((router) => router.connected);
   if (connected.length === 0)
     yield "No router is connected. Point a router's BMP station at this agent; docs/routers.md shows how.";

@@ -120,8 +120,8 @@ export class Replay {
   }
 
   private feedFor(format: FeedFormat): FeedSink {
-    const { routers, options } = this.pipeline;
-    return new RouterFeed(
+    const { routers, options, clock } = this.pipeline;
+    const feed = new RouterFeed(
       (identity) => {
         if (format !== 'bmp')
           return (this.collector ??= routers.connect('collector', identity, true));
@@ -132,9 +132,11 @@ export class Replay {
       },
       options.onLimit,
       (seconds) => {
+        feed.isBackdated = format === 'bmp' && seconds < clock.now - MINUTE;
         this.advance(seconds);
       },
     );
+    return feed;
   }
 
   private advance(seconds: number): void {

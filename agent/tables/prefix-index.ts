@@ -70,6 +70,10 @@ export class PrefixIndex {
     return this.tries[prefix.family === 4 ? 0 : 1].covering(prefix, this.covering);
   }
 
+  findInside(prefix: Prefix): Iterable<PrefixId> {
+    return this.tries[prefix.family === 4 ? 0 : 1].inside(prefix);
+  }
+
   /** A default route covers nothing, and neither does one split in halves or quarters. */
   isDefault(id: PrefixId): boolean {
     return this.read(id, this.scratch).length <= 3;

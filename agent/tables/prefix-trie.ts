@@ -102,6 +102,16 @@ export class PrefixTrie {
       : count;
   }
 
+  /** The values of the longer prefixes inside this one. The trie must not change meanwhile. */
+  *inside(prefix: Prefix): Generator<number> {
+    const words = this.store.data;
+    const first = prefix.words[0] >>> (32 - this.rootBits);
+    const end = first + 2 ** Math.max(0, this.rootBits - prefix.length);
+    yield* this.insideUnder(words[this.shortRoot], prefix);
+    for (let root = first; root < end; root++)
+      if (words[root] !== 0) yield* this.insideUnder(words[root], prefix);
+  }
+
   read(node: number, prefix: Prefix): Prefix {
     const words = this.store.data;
     prefix.family = this.family;
@@ -127,6 +137,17 @@ export class PrefixTrie {
       node = words[node + bitAt(prefix, length)];
     }
     return count;
+  }
+
+  private *insideUnder(node: number, prefix: Prefix): Generator<number> {
+    if (node === 0) return;
+    const words = this.store.data;
+    const label = words[node + LABEL];
+    const common = Math.min(label & 255, prefix.length);
+    if (this.sharedBits(node, prefix, common) < common) return;
+    if (label > 255 && (label & 255) > prefix.length) yield label >>> 8;
+    yield* this.insideUnder(words[node], prefix);
+    yield* this.insideUnder(words[node + 1], prefix);
   }
 
   /** How many leading bits, up to `most`, a node has in common with a prefix. */

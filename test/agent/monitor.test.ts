@@ -1,5 +1,15 @@
 import t from 'tap';
-import { endOfRib, monitoring, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
+import { parseConfig } from '../../agent/config/config.js';
+import { Replay } from '../../agent/sources/replay.js';
+import {
+  bytes,
+  endOfRib,
+  monitoring,
+  OWN_ASN,
+  peerDown,
+  peerUp,
+} from '../../scripts/support/wire.js';
+import { writeScratch } from '../support/environment.js';
 import { Lab, routesOf, tablesOf, UPSTREAMS } from '../support/lab.js';
 
 const [peer] = UPSTREAMS;
@@ -185,4 +195,33 @@ t.test('post-policy is judged where pre-policy lacks the prefix', async (t) => {
   const lab = started('[[own.prefix]]\nprefix = "2001:db8::/32"\norigins = [1]');
   lab.announce({ ...peer, flags: 0x40 }, '2001:db8::/48', [peer.asn, 666]);
   t.match(lab.loud, [{ kind: 'own-prefix-hijack' }]);
+});
+
+t.test('an End-of-RIB before any route ends no dump', async (t) => {
+  const lab = new Lab().send(peerUp(peer), endOfRib(peer)).wait(2);
+  lab.announce(peer, '10.0.0.0/16', PATH).announce(peer, '10.0.1.0/24', [peer.asn, 7]);
+  t.same(lab.wait(60).alarms, []);
+  t.equal(lab.announce(peer, '10.0.2.0/24', [peer.asn, 666]).wait(60).loud.length, 1);
+});
+
+t.test('a captured dump whose routes bear their own dates is still a dump', async (t) => {
+  const route = (days, prefix, origin) =>
+    monitoring(
+      { ...peer, time: 1e9 + days * 86_400 },
+      { announce: [prefix], path: [peer.asn, origin] },
+    );
+  const dump = Array.from({ length: 40 }, (_, i) => route(i % 9, `10.0.${i}.0/24`, 1000 + i));
+  const capture = bytes(
+    route(0, '10.0.0.0/16', 200),
+    route(9, '11.0.0.0/16', 200),
+    ...dump,
+    endOfRib(peer),
+    route(8, '11.0.1.0/24', 666),
+  );
+  const replay = new Replay(parseConfig(''), () => undefined);
+  await replay.read([writeScratch('capture', capture)]);
+  t.same(
+    replay.finish().alarms.map(({ prefixes }) => prefixes),
+    [['11.0.1.0/24']],
+  );
 });

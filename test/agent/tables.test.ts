@@ -53,6 +53,12 @@ t.test('the tries agree with a plain list', async (t) => {
       }
     }
     assert.equal(index.count, list.size);
+    for (const probe of pool.filter(({ length }) => length >= 8)) {
+      const inside = [...list.values()].filter(
+        ({ prefix }) => probe.covers(prefix) && prefix.length > probe.length,
+      );
+      assert.deepEqual(new Set(index.findInside(probe)), new Set(inside.map(({ id }) => id)));
+    }
   };
   t.doesNotThrow(() =>
     fc.assert(

@@ -173,6 +173,8 @@ t.test('by hand: pull, install, show, rollback, rotation and revocation', async 
   t.match((await model('rollback')).stdout, /running agent uses model 1/);
   t.match((await model('pull', '--source', home.site)).stdout, /nothing newer[^]*uses model 1/);
 
+  t.match((await model('install', join(home.site, 'model-2.beam'))).stdout, /uses model 2/);
+  await model('rollback');
   await trainer('rotate', '--keys', home.keys);
   const stolen = await home.build(999_999);
   t.match(

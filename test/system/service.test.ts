@@ -56,6 +56,7 @@ t.test('a hijack on a live connection, and the commands around it', async (t) =>
     (await agent.cli('routes', '10.0.1.9')).stdout,
     new RegExp(`10.0.1.0/24 .* ${attacker}\n.*10.0.0.0/22`),
   );
+  t.match((await agent.cli('routes', '10.0.0.0/22')).stdout, /10.0.0.0\/22 .*\n.*10.0.1.0\/24/);
   t.match(
     (await agent.cli('alarms')).stdout,
     /WARNING +More-specific hijack[^]*prefixes +10\.0\.1\.0\/24[^]*old path[^]*new path/,
@@ -169,6 +170,7 @@ t.test('reload keeps sessions, and keeps the old configuration if the new is wro
     routes: 1,
     routers: [{ state: 'connected' }],
     openAlarms: { critical: 1 },
+    advice: [/^The last reload failed.*own.sa/],
   });
 });
 
