@@ -14,7 +14,7 @@ import { isNewValley } from '../evidence/valley.js';
 import type { PeerView } from '../monitor/peer-view.js';
 import { isChange, type RouteEvent } from '../monitor/route-event.js';
 import { findAspaViolation } from '../rpki/aspa.js';
-import { NO_PATH, type PathId } from '../tables/path-store.js';
+import { NO_PATH } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { Learner } from '../usual/learner.js';
 import type { Detector, DetectorContext } from './detector.js';
