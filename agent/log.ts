@@ -10,7 +10,7 @@ const BURST = 10;
 const BURST_MS = 60_000;
 
 /** systemd names the journal's stream, so that a child with another stderr is not misled. */
-export function stderrIsJournal(): boolean {
+function stderrIsJournal(): boolean {
   const { dev, ino } = fstatSync(2);
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
 }

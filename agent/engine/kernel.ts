@@ -14,7 +14,7 @@ interface KernelExports {
   score(oldHops: number, oldCount: number, newHops: number, newCount: number): number;
 }
 
-const PAGE_BYTES = 65_536;
+export const PAGE_BYTES = 65_536;
 const HOPS_BYTES = 8 * (LIMITS.pathLength + 1);
 const OLD_HOPS = 1024;
 const NEW_HOPS = OLD_HOPS + HOPS_BYTES;

@@ -3,7 +3,7 @@ import { exportPublicKey } from '../../proto/bundle/signing.js';
 import { Topology } from '../../proto/bundle/topology.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
 import { runChild } from '../child-task.js';
-import { Kernel } from './kernel.js';
+import { Kernel, PAGE_BYTES } from './kernel.js';
 import { Model } from './model.js';
 import type { UnpackedModel, UnpackRequest } from './unpack-model.js';
 
@@ -23,7 +23,7 @@ async function unpack(request: UnpackRequest): Promise<Model> {
     request,
     ({ ases, step, typicalDistance, topologyBytes }) => {
       targets.kernel = new Kernel(ases, step, typicalDistance);
-      targets.topology = new Uint8Array(topologyBytes);
+      targets.topology = mappedBytes(topologyBytes);
       return fillInTurn([targets.kernel.content, targets.topology]);
     },
   );
@@ -39,6 +39,12 @@ async function unpack(request: UnpackRequest): Promise<Model> {
   }
   const { manifest, signer, typicalDistance } = header;
   return new Model({ manifest, signer, typicalDistance }, new Topology(topology), kernel);
+}
+
+/** Outside malloc's heap, which would keep the room of a model that has been replaced. */
+function mappedBytes(length: number): Uint8Array {
+  const memory = new WebAssembly.Memory({ initial: Math.ceil(length / PAGE_BYTES) });
+  return new Uint8Array(memory.buffer, 0, length);
 }
 
 function fillInTurn(targets: Uint8Array[]): (chunk: Uint8Array) => void {

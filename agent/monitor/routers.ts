@@ -9,7 +9,7 @@ import type { PeerView } from './peer-view.js';
 import { Router, type RouterContext } from './router.js';
 
 /** A ghost survives one sweep, so it lasts between one and two of these. */
-export const SWEEP_INTERVAL = 15 * MINUTE;
+const SWEEP_INTERVAL = 15 * MINUTE;
 /** So many new prefixes bring a sweep forward, or a flood that comes and goes would pile up. */
 const CHURN_PREFIXES = 65_536;
 const FORGET_ROUTER_AFTER = 7 * DAY;

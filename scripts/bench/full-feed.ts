@@ -9,7 +9,7 @@ import { CUSTOMER, NO_ROW, PEER, PROVIDER, type Topology } from '../../proto/bun
 import { mix } from '../../proto/hash.js';
 import { endOfRib, peerHeader, peerUp, type WirePeer } from '../support/wire.js';
 
-export const PREFIXES_PER_BLOCK = 5;
+const PREFIXES_PER_BLOCK = 5;
 /** 1,000,000 IPv4 and 230,000 IPv6 prefixes. */
 export const FULL_TABLE_BLOCKS = 246_000;
 const CHUNK_BYTES = 1 << 20;
