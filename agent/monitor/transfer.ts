@@ -17,15 +17,16 @@ export class Transfer {
   running = false;
   /** There is no earlier table to compare with, so a new prefix is no news. */
   isFirst = false;
-
+  /** End-of-RIB has come. */
   complete = false;
+
   private startedAt = -Infinity;
   private firstRouteBy = -Infinity;
   private windowEnd = 0;
   private gained = 0;
   private newOrigins = 0;
   private lastOrigin = -1;
-  /** When the first route with an origin came: until then there was at most a default route. */
+  /** When a peer that had at most a default route sent another; -Infinity if its table had one. */
   private firstRouteAt = Infinity;
 
   begin(now: number, tableIsEmpty: boolean): void {
@@ -52,8 +53,7 @@ export class Transfer {
 
   /**
    * Notes a route that was not live; `isNew` when the table has no ghost of it either, and `origin`
-   * is 0 for a default or local route. If that
-   * shows a transfer to be under way, returns the time since when.
+   * is 0 for a default or local route. If that shows a transfer to be under way, returns since when.
    */
   gain(now: number, origin: number, isNew: boolean, tableSize: number): number | undefined {
     this.gained++;
