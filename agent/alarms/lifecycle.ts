@@ -1,6 +1,6 @@
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import type { DetectorContext } from '../detector/detector.js';
-import { routeOf } from '../detector/observe.js';
+import { validityOf } from '../detector/observe.js';
 import { isInvalid } from '../evidence/origin-validity.js';
 import { breadth, peerAgreement } from '../evidence/corroboration.js';
 import { CRITICAL_WEIGHT, testimony, WARNING_WEIGHT, weightOf } from '../evidence/observation.js';
@@ -114,7 +114,7 @@ export class Lifecycle {
   ): string | undefined {
     const { rib, knowledge, clock } = this.context;
     const { kind, severity } = incident.draft.alarm;
-    const { validity } = routeOf(rib.prefixes.read(prefix), path, rib, knowledge);
+    const validity = validityOf(rib.prefixes.read(prefix), path, rib, knowledge);
     if (validity === 'valid' && ORIGIN_KINDS.includes(kind))
       return 'a ROA now authorises the route';
     const mayBeInvalid = !knowledge.rpki || isInvalid(validity);

@@ -9,11 +9,20 @@ import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX } from '../tables/prefix-index.js';
 import type { Rib } from '../tables/route-table.js';
 
-export function routeOf(prefix: Prefix, path: PathId, { paths }: Rib, { rpki }: Knowledge): Route {
-  const origin = paths.origin(path);
-  const validity =
-    rpki?.validate(prefix, paths.endsInSet(path) ? undefined : origin) ?? 'not-found';
-  return { prefix, hops: paths.hops(path), origin, validity };
+export function validityOf(
+  prefix: Prefix,
+  path: PathId,
+  { paths }: Rib,
+  { rpki }: Knowledge,
+): Route['validity'] {
+  return (
+    rpki?.validate(prefix, paths.endsInSet(path) ? undefined : paths.origin(path)) ?? 'not-found'
+  );
+}
+
+export function routeOf(prefix: Prefix, path: PathId, rib: Rib, knowledge: Knowledge): Route {
+  const validity = validityOf(prefix, path, rib, knowledge);
+  return { prefix, hops: rib.paths.hops(path), origin: rib.paths.origin(path), validity };
 }
 
 export function routeBefore(event: RouteEvent, rib: Rib, knowledge: Knowledge): Route | undefined {

@@ -43,7 +43,6 @@ export class Router {
   sysDescr = '';
 
   private prependsOwnAs = false;
-
   private localAsn: number | undefined = undefined;
   private readonly log: Log;
 

@@ -1,6 +1,6 @@
 import type { View } from '../../proto/feed/sink.js';
 import { Prefix } from '../../proto/prefix.js';
-import { routeOf } from '../detector/observe.js';
+import { validityOf } from '../detector/observe.js';
 import type { PeerView } from '../monitor/peer-view.js';
 import type { Pipeline } from '../pipeline.js';
 import type { Validity } from '../rpki/rpki-set.js';
@@ -33,6 +33,7 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
   const matches = [...rib.prefixes.covering.subarray(0, rib.prefixes.findCovering(prefix)), exact];
   const parts: PrefixId[] = [];
   for (const id of rib.prefixes.findInside(prefix)) if (parts.push(id) > MOST_MORE_SPECIFICS) break;
+  const isCut = parts.splice(MOST_MORE_SPECIFICS).length > 0;
 
   const routesTo = (id: PrefixId, { neighbour, view, table }: PeerView): ListedRoute[] =>
     table.livePaths(id).map((path) => ({
@@ -44,19 +45,19 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
       path: rib.paths.format(path),
       rpki:
         knowledge.rpki && rib.paths.length(path) > 0
-          ? routeOf(rib.prefixes.read(id), path, rib, knowledge).validity
+          ? validityOf(rib.prefixes.read(id), path, rib, knowledge)
           : null,
     }));
-  const routes = [...routers.views()].flatMap((source) => [
-    ...(matches.map((id) => routesTo(id, source)).findLast(({ length }) => length > 0) ?? []),
-    ...parts.slice(0, MOST_MORE_SPECIFICS).flatMap((id) => routesTo(id, source)),
-  ]);
+  const routes = [...routers.views()].flatMap((source) => {
+    const longest = matches.filter((id) => source.table.livePaths(id).length > 0).slice(-1);
+    return [...longest, ...parts].flatMap((id) => routesTo(id, source));
+  });
   return {
     schema: 1,
     prefix: prefix.toString(),
     usualOrigin: knowledge.usual.ownerOf(knowledge.usual.closestOwned(exact, prefix)) ?? null,
     routes,
-    isCut: parts.length > MOST_MORE_SPECIFICS,
+    isCut,
   };
 }
 
