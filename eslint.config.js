@@ -1,20 +1,70 @@
+import { dirname, relative, resolve } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
 
-/** Keeps a folder from importing the others that are named. */
-function mayNotImport(folder, others, modules = []) {
-  const patterns = [
-    {
-      regex: `^(\\.\\./)+(${others.join('|')})/`,
-      message: `${folder} may not import this folder.`,
-    },
-  ];
-  return {
-    files: [`${folder}/**/*.ts`],
-    rules: { 'no-restricted-imports': ['error', { patterns, paths: modules }] },
-  };
+/** The parts of agent/, lowest floor first. Each may import only those before it. */
+const AGENT = [
+  ...['runtime'],
+  ...['tables', 'alarms', 'config'],
+  ...['sessions', 'scoring', 'baseline', 'rpki'],
+  ...[
+    'findings.ts',
+    'signature.ts',
+    'route-change.ts',
+    'suspicion.ts',
+    'alarm-record.ts',
+    'detector.ts',
+    'own',
+    'evidence',
+    'verdict.ts',
+    'incidents',
+    'learning.ts',
+    'recent-changes.ts',
+    'evidence-detector.ts',
+    'paper',
+  ].map((part) => `detection/${part}`),
+  ...['pipeline.ts', 'store'],
+  ...['report', 'sources', 'outputs', 'model-updates'],
+  ...['service'],
+  ...['commands', 'cli.ts'],
+].map((part) => `agent/${part}`);
+
+/** The formats come first, then what both commands share. The two commands are independent. */
+const ORDERS = [AGENT, ['model-export']].map((command) => [
+  'proto',
+  'proto/program',
+  ...command,
+  'scripts',
+  'test',
+]);
+
+/** The place of a file's part in an order, or -1. */
+function rankOf(file, order) {
+  const path = relative(import.meta.dirname, file).replace(/\.js$/, '.ts');
+  return order.findLastIndex((part) => path === part || path.startsWith(`${part}/`));
 }
+
+/** Imports go one way: types, re-exports and `import()` included. */
+const floors = {
+  create(context) {
+    const check = ({ source }) => {
+      if (typeof source?.value !== 'string' || !source.value.startsWith('.')) return;
+      const target = resolve(dirname(context.filename), source.value);
+      const isDownwards = (order) =>
+        rankOf(target, order) >= 0 && rankOf(target, order) <= rankOf(context.filename, order);
+      if (!ORDERS.some(isDownwards))
+        context.report({
+          node: source,
+          message: 'This import goes against the floors in eslint.config.js.',
+        });
+    };
+    return {
+      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType':
+        check,
+    };
+  },
+};
 
 export default defineConfig(
   { ignores: ['dist', 'out', '.tap'] },
@@ -34,11 +84,16 @@ export default defineConfig(
     extends: [typescript.configs.disableTypeChecked],
     rules: { '@typescript-eslint/explicit-function-return-type': 'off' },
   },
-  mayNotImport(
-    'proto',
-    ['agent', 'model-export', 'scripts', 'test'],
-    ['node:fs', 'node:fs/promises', 'node:dgram', 'node:http'],
-  ),
-  mayNotImport('agent', ['model-export', 'scripts', 'test']),
-  mayNotImport('model-export', ['agent', 'scripts', 'test']),
+  {
+    files: ['**/*.ts'],
+    plugins: { beamwatch: { rules: { floors } } },
+    rules: { 'beamwatch/floors': 'error' },
+  },
+  {
+    files: ['proto/**/*.ts'],
+    ignores: ['proto/program/**'],
+    rules: {
+      'no-restricted-imports': ['error', 'node:fs', 'node:fs/promises', 'node:dgram', 'node:http'],
+    },
+  },
 );

@@ -1,6 +1,6 @@
 #!/usr/bin/env -S node --max-semi-space-size=2 --heap-growing-percent=30 --disable-warning=UNDICI-EHPA
 // V8 gets a small heap: the tables lie outside it, and garbage would only pile up.
-import { runCommandLine } from '../proto/command-line.js';
+import { runCommandLine } from '../proto/program/command-line.js';
 import { addAlarmCommands } from './commands/alarms.js';
 import { addConfigCommands } from './commands/configure.js';
 import { addDecodeCommand } from './commands/decode.js';

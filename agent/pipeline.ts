@@ -1,27 +1,28 @@
 import type { AlarmSink, StoredAlarm } from './alarms/alarm.js';
-import type { ChoreRunner } from './chores.js';
-import { Clock } from './clock.js';
+import { Baseline } from './baseline/baseline.js';
+import type { LearntState } from './baseline/snapshot.js';
 import type { Config } from './config/config.js';
-import type { Detector, DetectorContext } from './detector/detector.js';
-import { EvidenceDetector } from './detector/evidence-detector.js';
-import { PAPER_KEY } from './detector/paper/correlator.js';
-import { PaperDetector } from './detector/paper/paper-detector.js';
-import type { Knowledge } from './evidence/observation.js';
-import type { Log } from './log.js';
-import { RouteMonitor } from './monitor/route-monitor.js';
-import { Routers } from './monitor/routers.js';
+import type { Detector, DetectorContext } from './detection/detector.js';
+import { EvidenceDetector } from './detection/evidence-detector.js';
+import { PAPER_KEY } from './detection/paper/correlator.js';
+import { PaperDetector } from './detection/paper/paper-detector.js';
+import type { Knowledge } from './detection/route-change.js';
 import type { RpkiSet } from './rpki/rpki-set.js';
+import type { TaskRunner } from './runtime/background.js';
+import { Clock } from './runtime/clock.js';
+import type { Log } from './runtime/log.js';
+import { RouteMonitor } from './sessions/route-monitor.js';
+import { Routers } from './sessions/routers.js';
 import { Rib } from './tables/route-table.js';
-import { Usual } from './usual/usual.js';
 
 export interface PipelineOptions {
   config: Config;
   log: Log;
-  runChore: ChoreRunner;
+  runTask: TaskRunner;
   onAlarm: AlarmSink;
   onLimit: (error: Error) => void;
   clock?: Clock;
-  /** Seeds the memory's hashes: secret in service, fixed in a replay. */
+  /** Seeds the baseline's hashes: secret in service, fixed in a replay. */
   seed?: number;
   withoutScore?: boolean;
 }
@@ -36,20 +37,25 @@ export class Pipeline {
   readonly routers: Routers;
 
   constructor(readonly options: PipelineOptions) {
-    const { config, log, runChore, onAlarm, onLimit, withoutScore } = options;
+    const { config, log, runTask, onAlarm, onLimit, withoutScore } = options;
     const { rib } = this;
     const clock = (this.clock = options.clock ?? new Clock());
     this.knowledge = {
       model: undefined,
       rpki: undefined,
-      usual: new Usual(rib.prefixes, options.seed ?? 0),
+      baseline: new Baseline(rib.prefixes, options.seed ?? 0),
     };
+    this.monitor = new RouteMonitor(rib, clock);
+    this.routers = new Routers(
+      { rib, monitor: this.monitor, clock, log, policy: config.bmp, neighbourCount: 0 },
+      runTask,
+    );
     const context: DetectorContext = {
       rib,
       clock,
       knowledge: this.knowledge,
-      routers: () => this.routers,
-      runChore,
+      routers: this.routers,
+      runTask,
       onAlarm,
       onLimit,
     };
@@ -61,11 +67,17 @@ export class Pipeline {
             hold: config.hold,
             withoutScore,
           });
-    this.monitor = new RouteMonitor(rib, clock, this.detector);
-    this.routers = new Routers(
-      { rib, monitor: this.monitor, clock, log, policy: config.bmp, neighbourCount: 0 },
-      runChore,
-    );
+    this.monitor.observer = this.detector;
+  }
+
+  get learnt(): LearntState {
+    const { knowledge, rib, options, detector } = this;
+    return {
+      baseline: knowledge.baseline,
+      prefixes: rib.prefixes,
+      mode: options.config.mode,
+      threshold: detector.threshold,
+    };
   }
 
   /** Runs what is due at the clock's time. */

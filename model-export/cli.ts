@@ -1,5 +1,5 @@
 #!/usr/bin/env -S node --disable-warning=UNDICI-EHPA
-import { runCommandLine } from '../proto/command-line.js';
+import { runCommandLine } from '../proto/program/command-line.js';
 import { addBuildCommand } from './commands/build.js';
 import { addEvaluateCommand } from './commands/evaluate.js';
 import { addReleaseCommands } from './commands/release.js';

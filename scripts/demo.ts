@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { print } from '../proto/command-line.js';
+import { print } from '../proto/program/command-line.js';
 import { HOUR, MINUTE, unixTime } from '../proto/text/time.js';
 import { AGENT, RunningAgent, TRAINER } from './support/running-agent.js';
 import { ToyInternet } from './support/toy-internet.js';

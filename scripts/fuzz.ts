@@ -6,8 +6,8 @@
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { print } from '../proto/command-line.js';
 import { seededRandom } from '../proto/hash.js';
+import { print } from '../proto/program/command-line.js';
 import { fuzzTargets, mutate, survives } from './support/fuzz-targets.js';
 
 interface Plan {

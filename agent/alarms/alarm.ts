@@ -1,4 +1,4 @@
-import type { Comparison } from '../engine/comparison.js';
+import type { Comparison } from './comparison.js';
 
 /** Fields are only ever added within a version. docs/alarm-schema.md describes each. */
 export const ALARM_SCHEMA = 1;
@@ -46,7 +46,7 @@ export interface Finding {
 
 export type Pattern = 'P1' | 'P2' | 'P3' | 'P4';
 
-export interface Witness {
+export interface ReportingPeer {
   router: string;
   address: string;
   asn: number;
@@ -88,7 +88,7 @@ export interface Alarm {
   /** Most likely first. */
   responsible: number[];
   changes: number;
-  peers: Witness[];
+  peers: ReportingPeer[];
   evidence: Finding[];
   /** The share of the changes that each of the paper's patterns explains. */
   patterns: Record<Pattern, number>;

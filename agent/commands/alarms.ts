@@ -1,14 +1,14 @@
 import type { Argv } from 'yargs';
 import { parseAsn } from '../../proto/asn.js';
-import { numberIn, option, print, printJson } from '../../proto/command-line.js';
 import { Prefix } from '../../proto/prefix.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
+import { numberIn, option, print, printJson } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { wallClock } from '../../proto/text/time.js';
 import { SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
 import { parseDuration, parseTime } from '../config/values.js';
 import { explain } from '../report/explain.js';
-import { writeAtomically } from '../store/atomic-write.js';
 import { jsonOption, stateOptions } from './options.js';
 import { withStore } from './stored-state.js';
 

@@ -2,15 +2,15 @@ import { accessSync, constants, existsSync, mkdirSync, readFileSync, writeFileSy
 import { dirname } from 'node:path';
 import type { Argv } from 'yargs';
 import { parseAsn } from '../../proto/asn.js';
-import { listOption, option, print, usageError } from '../../proto/command-line.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
+import { listOption, option, print, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import { type Config, readConfigFile } from '../config/config.js';
 import type { OutputConfig } from '../config/output-config.js';
 import { parseExactPrefix, type Secret } from '../config/values.js';
-import { commandLog } from '../log.js';
-import { readRootKey } from '../models/root-key.js';
+import { readRootKey } from '../model-updates/root-key.js';
+import { commandLog } from '../runtime/log.js';
 import { configOption, SYSTEM_CONFIG } from './options.js';
 
 const TEMPLATE = new URL('../../../packaging/beamwatch.toml', import.meta.url);

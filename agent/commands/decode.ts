@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import type { Argv } from 'yargs';
-import { print, printJson } from '../../proto/command-line.js';
 import type { NlriList } from '../../proto/bgp/nlri.js';
 import type { FeedFormat } from '../../proto/feed/read-feed.js';
 import type { FeedSink, Peer, View } from '../../proto/feed/sink.js';
 import { Prefix } from '../../proto/prefix.js';
+import { print, printJson } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { isoTime } from '../../proto/text/time.js';
-import { commandLog, rateLimited } from '../log.js';
+import { commandLog, rateLimited } from '../runtime/log.js';
 import { readFeedFile, totalSize } from '../sources/feed-file.js';
 import { jsonOption } from './options.js';
 

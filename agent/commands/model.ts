@@ -1,15 +1,15 @@
 import { createReadStream, openSync } from 'node:fs';
 import type { Argv } from 'yargs';
 import type { BundleHead } from '../../proto/bundle/bundle.js';
-import { print, printJson, usageError } from '../../proto/command-line.js';
+import { print, printJson, usageError } from '../../proto/program/command-line.js';
 import { counted, tabulated } from '../../proto/text/printable.js';
 import { unixTime, wallClock } from '../../proto/text/time.js';
 import type { Config } from '../config/config.js';
-import { loadModel } from '../engine/load-model.js';
-import { openModelStore } from '../models/choose-model.js';
-import { readHead } from '../models/model-store.js';
+import { openModelStore } from '../model-updates/choose-model.js';
+import { readHead } from '../model-updates/model-store.js';
+import type { Status } from '../report/status.js';
+import { loadModel } from '../scoring/load-model.js';
 import { askAgent } from '../service/control-socket.js';
-import type { Status } from '../service/status.js';
 import { addModelQueries, chosenModel } from './model-queries.js';
 import { configFrom, jsonOption, modelOptions, sourceOption, stateOptions } from './options.js';
 import { becomeOwnerOf } from './stored-state.js';
@@ -31,7 +31,7 @@ export function addModelCommands(parser: Argv): void {
             throw usageError('give --source, or model.source in the configuration');
           const [store, { pullModel }] = [
             openModelStore(config),
-            await import('../models/pull.js'),
+            await import('../model-updates/pull.js'),
           ];
           becomeOwnerOf(config.stateDir);
           try {

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { listOption, option, usageError } from '../../proto/command-line.js';
 import { describeError } from '../../proto/errors.js';
 import type { Prefix } from '../../proto/prefix.js';
+import { listOption, option, usageError } from '../../proto/program/command-line.js';
 import {
   BMP_PORT,
   type Config,

@@ -1,14 +1,14 @@
 import type { Argv } from 'yargs';
-import { option, print, printJson, usageError } from '../../proto/command-line.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
+import { option, print, printJson, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { atLeast, SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
-import { loadModel } from '../engine/load-model.js';
-import { commandLog } from '../log.js';
-import { readRootKey } from '../models/root-key.js';
+import { readRootKey } from '../model-updates/root-key.js';
 import { loadRpkiExport } from '../rpki/export-file.js';
+import { commandLog } from '../runtime/log.js';
+import { loadModel } from '../scoring/load-model.js';
 import { Replay, type ReplaySummary } from '../sources/replay.js';
-import { writeAtomically } from '../store/atomic-write.js';
 import { configFrom, configOption, detectionOptions, jsonOption } from './options.js';
 
 export function addReplayCommand(parser: Argv): void {

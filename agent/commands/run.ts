@@ -1,7 +1,7 @@
 import type { Argv } from 'yargs';
 import { describeError } from '../../proto/errors.js';
 import { counted } from '../../proto/text/printable.js';
-import { serviceLog } from '../log.js';
+import { serviceLog } from '../runtime/log.js';
 import {
   configFrom,
   detectionOptions,

@@ -1,7 +1,13 @@
 import type { Argv } from 'yargs';
 import { parseAsn } from '../../proto/asn.js';
-import { numberIn, option, print, printJson, usageError } from '../../proto/command-line.js';
 import { BeamwatchError } from '../../proto/errors.js';
+import {
+  numberIn,
+  option,
+  print,
+  printJson,
+  usageError,
+} from '../../proto/program/command-line.js';
 import { tabulated } from '../../proto/text/printable.js';
 import { DAY, isoTime, wallClock } from '../../proto/text/time.js';
 import { parseDuration, parseExactPrefix, parseTime } from '../config/values.js';

@@ -1,13 +1,13 @@
 import { pipeline } from 'node:stream/promises';
 import type { Argv } from 'yargs';
-import { print, printJson, usageError } from '../../proto/command-line.js';
 import { describeError } from '../../proto/errors.js';
 import { Prefix } from '../../proto/prefix.js';
+import { print, printJson, usageError } from '../../proto/program/command-line.js';
 import { counted, tabulated } from '../../proto/text/printable.js';
 import { describeDuration, unixTime, wallClock } from '../../proto/text/time.js';
+import type { RouterStatus, Status } from '../report/status.js';
 import { askAgent, callAgent, notRunning } from '../service/control-socket.js';
 import type { RouteListing } from '../service/route-listing.js';
-import type { RouterStatus, Status } from '../service/status.js';
 import { configFrom, type Flags, jsonOption, stateOptions } from './options.js';
 
 const NAGIOS_STATES = ['OK', 'WARNING', 'CRITICAL', 'UNKNOWN'];

@@ -1,13 +1,14 @@
 import { mkdirSync } from 'node:fs';
 import type { Argv } from 'yargs';
-import { print, printJson, usageError } from '../../proto/command-line.js';
 import { describeError } from '../../proto/errors.js';
+import { print, printJson, usageError } from '../../proto/program/command-line.js';
 import { tabulated } from '../../proto/text/printable.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import { type Alarm, blankAlarm } from '../alarms/alarm.js';
 import { alarmId } from '../alarms/alarm-id.js';
+import { notificationOf } from '../alarms/notification.js';
 import type { Config } from '../config/config.js';
-import { createSender, notificationOf } from '../outputs/output.js';
+import { createSender } from '../outputs/output.js';
 import { bootSnmpEngine, type SnmpEngine } from '../outputs/snmp-engine.js';
 import { askAgent } from '../service/control-socket.js';
 import { databasePath, openDatabase } from '../store/database.js';

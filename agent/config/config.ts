@@ -5,7 +5,6 @@ import { LIMITS } from '../../proto/limits.js';
 import type { Prefix } from '../../proto/prefix.js';
 import { decodeText } from '../../proto/text/lines.js';
 import { DAY, HOUR } from '../../proto/text/time.js';
-import type { ViewPolicy } from '../monitor/router.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
 import { type NetworkConfig, readNetworkConfig } from './network-config.js';
 import { DEFAULT_ENTERPRISE, type OutputConfig, readOutputs } from './output-config.js';
@@ -18,6 +17,13 @@ export const RTR_PORT = 323;
 export const HTTP_PORT = 9319;
 export const MODES = ['default', 'paper'] as const;
 export type Mode = (typeof MODES)[number];
+
+/** Which views, besides those of the global table that the router receives, count as Internet. */
+export interface ViewPolicy {
+  /** Route distinguishers or VRF names. */
+  vrfs: string[];
+  adjRibOut: boolean;
+}
 
 export interface BmpConfig extends ViewPolicy {
   listen: Endpoint[];

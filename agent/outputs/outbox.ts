@@ -3,11 +3,12 @@ import { counted } from '../../proto/text/printable.js';
 import { MINUTE } from '../../proto/text/time.js';
 import { type Alarm, atLeast, blankAlarm, SEVERITIES, type Severity } from '../alarms/alarm.js';
 import { alarmId } from '../alarms/alarm-id.js';
-import type { Clock } from '../clock.js';
+import { type Notification, notificationOf } from '../alarms/notification.js';
 import type { OutputConfig } from '../config/output-config.js';
-import type { Log } from '../log.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Log } from '../runtime/log.js';
 import type { DeliveryQueue } from '../store/delivery-queue.js';
-import { type Notification, notificationOf, type Send } from './output.js';
+import type { Send } from './output.js';
 
 const LONGEST_BACKOFF_MS = 60_000;
 /** A longer backlog is summarised like a storm, so that the queue stays bounded. */

@@ -1,11 +1,12 @@
 import snmp from 'net-snmp';
 import { printable } from '../../proto/text/printable.js';
 import { SEVERITIES } from '../alarms/alarm.js';
+import type { Notification } from '../alarms/notification.js';
 import { alarmLine, shortPath } from '../alarms/wording.js';
 import type { SnmpConfig, SnmpUser } from '../config/output-config.js';
-import type { SnmpEngine } from './snmp-engine.js';
 import { fitBytes, resolveReceiver, sendDatagram } from './datagram.js';
-import type { Notification, Send } from './output.js';
+import type { Send } from './output.js';
+import type { SnmpEngine } from './snmp-engine.js';
 
 /** What net-snmp hands to `Session.send`, as far as it is needed here. */
 interface OutgoingTrap {

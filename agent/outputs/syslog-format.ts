@@ -1,8 +1,8 @@
 import { printable } from '../../proto/text/printable.js';
+import type { Notification } from '../alarms/notification.js';
 import { alarmLine } from '../alarms/wording.js';
 import type { SyslogConfig } from '../config/output-config.js';
 import { fitBytes } from './datagram.js';
-import type { Notification } from './output.js';
 
 const MONTHS = ['Jan', 'Feb', 'Mar', 'Apr', 'May', 'Jun', 'Jul', 'Aug', 'Sep', 'Oct', 'Nov', 'Dec'];
 /** Fits one packet on any ordinary path; RFC 5426, 3.2. */

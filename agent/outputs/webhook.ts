@@ -1,10 +1,11 @@
 import { EnvHttpProxyAgent, request } from 'undici';
 import { printable } from '../../proto/text/printable.js';
 import { ALARM_SCHEMA } from '../alarms/alarm.js';
+import type { Notification } from '../alarms/notification.js';
 import { alarmBrief, KINDS } from '../alarms/wording.js';
 import { isLoopback } from '../config/endpoint.js';
 import { requireHttpUrl, type WebhookConfig } from '../config/output-config.js';
-import { type Notification, type Send, SEND_TIMEOUT_MS } from './output.js';
+import { type Send, SEND_TIMEOUT_MS } from './output.js';
 
 /** In a code block, with what could end it, link, or mention someone taken out of play. */
 function chatText(lines: string[]): string {

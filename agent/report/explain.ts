@@ -1,16 +1,16 @@
 import { tabulated } from '../../proto/text/printable.js';
 import type { Alarm, ExampleChange, Finding } from '../alarms/alarm.js';
+import { type Comparison, heaviestStep, type Hop } from '../alarms/comparison.js';
 import {
   allowRuleFor,
-  KINDS,
   describePatterns,
-  signedWeight,
+  KINDS,
   prefixList,
   shortPath,
+  signedWeight,
   stateNotes,
   suspectList,
 } from '../alarms/wording.js';
-import { type Comparison, heaviestStep, type Hop } from '../engine/comparison.js';
 
 /** The two paths side by side, as dynamic time warping paired them. */
 export function alignmentTable(comparison: Comparison): string[] {

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { htmlPage } from '../../proto/page/html-page.js';
+import { htmlPage } from '../../proto/program/page/html-page.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import type { Alarm } from '../alarms/alarm.js';
-import type { Status } from '../service/status.js';
+import type { Status } from './status.js';
 
 export interface ReportContent {
   alarms: Alarm[];

@@ -16,6 +16,10 @@ import { Words } from '../tables/words.js';
 
 export type Validity = 'valid' | 'invalid-origin' | 'invalid-length' | 'not-found';
 
+export function isInvalid(validity: Validity): boolean {
+  return validity === 'invalid-origin' || validity === 'invalid-length';
+}
+
 const BUCKETS = 1 << 18;
 const ASN = 1;
 const LENGTHS = 2;

@@ -16,8 +16,8 @@ import {
 } from '../../proto/rtr.js';
 import { counted } from '../../proto/text/printable.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
-import { type Log, rateLimited } from '../log.js';
-import { readInSlices } from '../sources/sliced-reading.js';
+import { type Log, rateLimited } from '../runtime/log.js';
+import { readInSlices } from '../runtime/sliced-reading.js';
 import { RpkiSet } from './rpki-set.js';
 import type { RpkiReceiver, RpkiSource } from './source.js';
 

@@ -5,7 +5,7 @@ import { decompressed } from '../../proto/compression.js';
 import { LIMITS } from '../../proto/limits.js';
 import { readRpkiExport } from '../../proto/rpki-export.js';
 import { encodeAspa, encodeVrp } from '../../proto/rtr.js';
-import { serveParent } from '../child-task.js';
+import { serveParent } from '../runtime/child-task.js';
 
 export interface ExportRequest {
   path: string;

@@ -1,58 +1,47 @@
 import { randomInt } from 'node:crypto';
-import { mkdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { describeError } from '../../proto/errors.js';
-import { counted } from '../../proto/text/printable.js';
-import { DAY, HOUR, isoTime, MINUTE } from '../../proto/text/time.js';
+import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import { HealthAlarms } from '../alarms/health.js';
-import { backgroundRunner } from '../chores.js';
-import { Clock } from '../clock.js';
 import type { Config } from '../config/config.js';
 import { formatEndpoint } from '../config/endpoint.js';
-import { collectGarbage } from '../garbage.js';
-import { type Log, rateLimited } from '../log.js';
-import { ModelKeeper } from '../models/model-keeper.js';
-import { Outbox } from '../outputs/outbox.js';
-import { createSender } from '../outputs/output.js';
+import { ModelKeeper } from '../model-updates/model-keeper.js';
+import { Dispatcher } from '../outputs/dispatcher.js';
 import { bootSnmpEngine, type SnmpEngine } from '../outputs/snmp-engine.js';
 import { Pipeline } from '../pipeline.js';
 import { ExportFile } from '../rpki/export-file.js';
 import { RtrClient } from '../rpki/rtr-client.js';
 import type { RpkiReceiver, RpkiSource } from '../rpki/source.js';
+import { backgroundRunner } from '../runtime/background.js';
+import { Clock } from '../runtime/clock.js';
+import { collectGarbage } from '../runtime/garbage.js';
+import { type Log, rateLimited } from '../runtime/log.js';
 import { BmpStation } from '../sources/bmp-station.js';
-import {
-  type Connection,
-  openDatabase,
-  openOrReplaceDatabase,
-  sqliteCode,
-} from '../store/database.js';
-import { acquireLock } from '../store/lock.js';
-import { Recorder } from '../store/recorder.js';
-import { MemoryFile } from '../usual/memory-file.js';
+import { BaselineFile } from '../store/baseline-file.js';
+import { sqliteCode } from '../store/database.js';
 import { serveControl } from './control-server.js';
+import { pruneHistory, resumeAlarms } from './history.js';
+import { differs, reloadable } from './reload.js';
 import { SelfCheck } from './self-check.js';
+import { StateFolder } from './state-folder.js';
 
 const UPKEEP_INTERVAL = 5;
-const STOP_WAIT_MS = 3000;
 
 /** The running agent: the one place where the pipeline is wired to sockets, disk and outputs. */
 export class Agent {
   readonly clock = new Clock();
   readonly startedAt: number;
-  readonly database: Connection;
-  readonly recorder: Recorder;
+  readonly state: StateFolder;
+  readonly dispatcher: Dispatcher;
   readonly health: HealthAlarms;
   readonly pipeline: Pipeline;
-  readonly memoryFile: MemoryFile;
+  readonly baselineFile: BaselineFile;
   readonly models: ModelKeeper;
   readonly station: BmpStation;
   readonly snmpEngine: () => SnmpEngine;
   rpkiSource: RpkiSource | undefined = undefined;
-  /** Set when the database could not even be opened, and lives in memory for this run. */
-  storageFailure: string | undefined = undefined;
+
   reloadFailure: string | undefined = undefined;
 
-  private readonly lock: { release(): void };
   private readonly selfCheck: SelfCheck;
   private readonly servers: { close(): void }[] = [];
   private readonly faultLog: Log;
@@ -68,29 +57,23 @@ export class Agent {
     clock.followSystem();
     this.startedAt = clock.now;
     this.faultLog = rateLimited(log);
-    mkdirSync(config.stateDir, { recursive: true, mode: 0o750 });
-    this.lock = acquireLock(
-      join(config.stateDir, 'lock'),
-      `another agent is running on ${config.stateDir}`,
-    );
-    const damage: string[] = [];
-    this.database = this.openDatabase((message) => damage.push(message));
+    this.state = new StateFolder(config.stateDir);
     this.selfCheck = new SelfCheck(this);
     const onDamage = (message: string): void => {
       log('error', message);
       this.selfCheck.note('state-damaged', message, `${message}.`, DAY);
     };
-    damage.forEach(onDamage);
-    this.snmpEngine = bootSnmpEngine(this.database, config.enterprise);
-    this.recorder = new Recorder(this.database, clock, log);
-    this.health = new HealthAlarms(clock, this.recorder.record);
+    this.state.damage.forEach(onDamage);
+    this.snmpEngine = bootSnmpEngine(this.state.database, config.enterprise);
+    this.dispatcher = new Dispatcher(this.state.database, clock, log);
+    this.health = new HealthAlarms(clock, this.dispatcher.record);
     this.pipeline = new Pipeline({
       config,
       log,
       clock,
       seed: randomInt(2 ** 30),
-      runChore: backgroundRunner(this.onFault),
-      onAlarm: this.recorder.record,
+      runTask: backgroundRunner(this.onFault),
+      onAlarm: this.dispatcher.record,
       onLimit: ({ message }) => {
         this.selfCheck.note(
           'limit-reached',
@@ -100,7 +83,7 @@ export class Agent {
         );
       },
     });
-    this.memoryFile = new MemoryFile(config.stateDir, this.pipeline, onDamage);
+    this.baselineFile = new BaselineFile(config.stateDir, this.pipeline, onDamage);
     this.models = new ModelKeeper(config, {
       knowledge: this.pipeline.knowledge,
       log,
@@ -113,11 +96,11 @@ export class Agent {
   async start(): Promise<void> {
     await Promise.all([
       this.models.configure(this.config),
-      this.memoryFile.load(),
+      this.baselineFile.load(),
       this.startOutputs(),
     ]);
     this.clock.followSystem();
-    this.resumeAlarms();
+    resumeAlarms(this);
     this.startRpki();
     const { listen } = this.config.http;
     if (listen) this.servers.push(await (await import('./http-server.js')).serveHttp(this, listen));
@@ -141,27 +124,7 @@ export class Agent {
   /** Applies a checked configuration. BMP sessions and tables stay. */
   async reload(next: Config): Promise<void> {
     const before = this.config;
-    const fixed = ({ stateDir, mode, bmp, http }: Config): Record<string, unknown> => ({
-      state_dir: stateDir,
-      'detection.mode': mode,
-      'bmp.listen': bmp.listen,
-      'bmp.vrfs': bmp.vrfs,
-      'bmp.adj_rib_out': bmp.adjRibOut,
-      'http.listen': http.listen,
-    });
-    const differs = (a: unknown, b: unknown): boolean => JSON.stringify(a) !== JSON.stringify(b);
-    for (const [key, value] of Object.entries(fixed(next))) {
-      if (differs(value, fixed(before)[key]))
-        this.log('warning', `${key} takes effect only after a restart`);
-    }
-    const { listen, vrfs, adjRibOut } = before.bmp;
-    this.config = {
-      ...next,
-      stateDir: before.stateDir,
-      mode: before.mode,
-      bmp: { ...next.bmp, listen, vrfs, adjRibOut },
-      http: { ...next.http, listen: before.http.listen },
-    };
+    this.config = reloadable(before, next, this.log);
     await this.startOutputs();
     this.pipeline.configure(this.config);
     this.station.configure(this.config.bmp);
@@ -177,18 +140,17 @@ export class Agent {
     this.rpkiSource?.stop();
     for (const server of this.servers) server.close();
     this.pipeline.detector.flush();
-    this.recorder.commit();
-    await Promise.all([this.memoryFile.save(), this.stopOutputs(this.recorder.outboxes)]);
-    this.database.close();
-    this.lock.release();
+    this.dispatcher.commit();
+    await Promise.all([this.baselineFile.save(), this.dispatcher.stopOutputs()]);
+    this.state.close();
   }
 
   /** Brings health and the store up to date, for an answer that is current. */
   settle(): void {
     this.clock.followSystem();
     this.health.reconcile(this.selfCheck.conditions());
-    this.recorder.commit();
-    this.recorder.followMutes();
+    this.dispatcher.commit();
+    this.dispatcher.followMutes();
   }
 
   /** Failing upkeep, mostly on a full disk, must not stop the watching. */
@@ -206,85 +168,19 @@ export class Agent {
       this.pipeline.tick();
       if (clock.now < this.nextUpkeepAt) return;
       this.nextUpkeepAt = clock.now + UPKEEP_INTERVAL;
-      this.memoryFile.tick();
-      for (const outbox of this.recorder.outboxes) outbox.tick();
+      this.baselineFile.tick();
+      for (const outbox of this.dispatcher.outboxes) outbox.tick();
       this.settle();
-      if (clock.now >= this.nextPruneAt) this.prune();
+      if (clock.now < this.nextPruneAt) return;
+      this.nextPruneAt = clock.now + HOUR;
+      pruneHistory(this);
     } catch (error) {
       this.onFault(error);
     }
   }
 
-  private prune(): void {
-    const { recorder, clock, config } = this;
-    this.nextPruneAt = clock.now + HOUR;
-    // Ages count from the steady clock: a calendar that leaps ahead must not empty the history.
-    const before = Math.min(clock.now, clock.calendar) - config.store.keep;
-    this.pipeline.options.runChore(recorder.alarms.prune(before, config.store.mostAlarms));
-    const orphans = recorder.queue.pruneOrphans(
-      config.outputs.map(({ name }) => name),
-      isoTime(before),
-    );
-    if (orphans > 0)
-      this.log(
-        'warning',
-        `dropped ${counted(orphans, 'old message')} for outputs that are no longer configured`,
-      );
-  }
-
-  private openDatabase(onDamage: (message: string) => void): Connection {
-    try {
-      return openOrReplaceDatabase(this.config.stateDir, onDamage);
-    } catch (error) {
-      if (!/^SQLITE_(FULL|IOERR)/.test(sqliteCode(error))) throw error;
-      this.storageFailure = `${describeError(error)}; alarms are kept in memory until a restart`;
-      return openDatabase(':memory:');
-    }
-  }
-
-  private resumeAlarms(): void {
-    for (const stored of this.recorder.alarms.resumable(this.clock.calendar - DAY)) {
-      const { alarm, tracking } = stored;
-      if (alarm.category === 'health') this.health.restore(stored);
-      else if (!this.pipeline.restore(stored) && alarm.state === 'open') {
-        const closed = {
-          ...alarm,
-          prefixes: alarm.prefixes.slice(0, 100),
-          state: 'cleared',
-          clearedAt: this.clock.iso,
-          updatedAt: this.clock.iso,
-          clearReason: 'the detection mode has changed',
-        } as const;
-        this.recorder.record({ alarm: closed, event: 'cleared', addedPrefixes: [], tracking });
-      }
-    }
-  }
-
-  private async startOutputs(): Promise<void> {
-    const { recorder, clock, log } = this;
-    const outboxes = await Promise.all(
-      this.config.outputs.map(
-        async (output) =>
-          new Outbox(
-            output,
-            await createSender(output, this.snmpEngine),
-            recorder.queue,
-            clock,
-            log,
-          ),
-      ),
-    );
-    await this.stopOutputs(recorder.outboxes);
-    recorder.outboxes = outboxes;
-    for (const outbox of outboxes) outbox.wake();
-  }
-
-  /** What is still under way after a short wait stays in the queue. */
-  private async stopOutputs(outboxes: Outbox[]): Promise<void> {
-    await Promise.race([
-      Promise.all(outboxes.map((outbox) => outbox.stop())),
-      new Promise((resolve) => setTimeout(resolve, STOP_WAIT_MS).unref()),
-    ]);
+  private startOutputs(): Promise<void> {
+    return this.dispatcher.startOutputs(this.config.outputs, this.snmpEngine);
   }
 
   private startRpki(): void {

@@ -87,7 +87,7 @@ async function reply(agent: Agent, { method, url, headers }: IncomingMessage): P
   if (path !== '/') return { code: 404, body: 'Not found. There are /, /metrics and /healthz.\n' };
   const { renderReport } = await import('../report/report.js');
   const status = statusOf(agent);
-  const alarms = agent.recorder.alarms.list({ leastSeverity: 'warning', limit: PAGE_ALARMS });
+  const alarms = agent.dispatcher.alarms.list({ leastSeverity: 'warning', limit: PAGE_ALARMS });
   const { html, policy } = renderReport({
     alarms,
     status,

@@ -1,6 +1,6 @@
 import { unixTime } from '../../proto/text/time.js';
 import { SEVERITIES } from '../alarms/alarm.js';
-import type { Status } from './status.js';
+import type { Status } from '../report/status.js';
 
 type Sample = [value: number, labels?: Record<string, string | number>];
 

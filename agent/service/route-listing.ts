@@ -1,9 +1,9 @@
 import type { View } from '../../proto/feed/sink.js';
 import { Prefix } from '../../proto/prefix.js';
-import { validityOf } from '../detector/observe.js';
-import type { PeerView } from '../monitor/peer-view.js';
+import { validityOf } from '../detection/route-change.js';
 import type { Pipeline } from '../pipeline.js';
 import type { Validity } from '../rpki/rpki-set.js';
+import type { PeerView } from '../sessions/peer-view.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 
 export interface ListedRoute {
@@ -55,7 +55,7 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
   return {
     schema: 1,
     prefix: prefix.toString(),
-    usualOrigin: knowledge.usual.ownerOf(knowledge.usual.closestOwned(exact, prefix)) ?? null,
+    usualOrigin: knowledge.baseline.ownerOf(knowledge.baseline.closestOwned(exact, prefix)) ?? null,
     routes,
     isCut,
   };

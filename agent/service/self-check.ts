@@ -20,7 +20,7 @@ export class SelfCheck {
 
   constructor(private readonly agent: Agent) {
     this.startedAt = agent.clock.now;
-    this.expectedRouters = readSetting(agent.database, 'routers') ?? {};
+    this.expectedRouters = readSetting(agent.state.database, 'routers') ?? {};
   }
 
   note(kind: HealthKind, subject: string, text: string, lasting: number): void {
@@ -93,7 +93,7 @@ export class SelfCheck {
       ...present.map((name): [string, number] => [name, calendar]),
     ]);
     try {
-      writeSetting(this.agent.database, 'routers', this.expectedRouters);
+      writeSetting(this.agent.state.database, 'routers', this.expectedRouters);
     } catch {
       // A full disk is reported as such, below.
     }
@@ -134,12 +134,12 @@ export class SelfCheck {
   }
 
   private *outputs(): Generator<Condition> {
-    const { recorder, clock, health } = this.agent;
+    const { dispatcher, clock, health } = this.agent;
     for (const {
       config: { name },
       failure,
       delivered,
-    } of recorder.outboxes) {
+    } of dispatcher.outboxes) {
       const isFailing = failure !== undefined && clock.now - failure.since > OUTPUT_GRACE;
       const isStillFailing =
         health.isOpen('output-failing', name) && (failure !== undefined || delivered === 0);
@@ -154,8 +154,8 @@ export class SelfCheck {
   }
 
   private *disk(): Generator<Condition> {
-    const { recorder, memoryFile, config, storageFailure } = this.agent;
-    const failure = storageFailure ?? recorder.failure ?? memoryFile.failure;
+    const { dispatcher, baselineFile, config, state } = this.agent;
+    const failure = state.failure ?? dispatcher.failure ?? baselineFile.failure;
     if (failure !== undefined)
       yield {
         kind: 'disk-full',

@@ -1,89 +1,12 @@
-import type { View } from '../../proto/feed/sink.js';
 import { rounded } from '../../proto/statistics.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { VERSION } from '../../proto/version.js';
-import type { Alarm, Severity } from '../alarms/alarm.js';
-import type { Clock } from '../clock.js';
 import { formatEndpoint } from '../config/endpoint.js';
-import type { PeerView } from '../monitor/peer-view.js';
-import type { Router } from '../monitor/router.js';
-import type { OpenCounts } from '../store/alarm-store.js';
+import type { RouterStatus, Status, ViewStatus } from '../report/status.js';
+import type { Clock } from '../runtime/clock.js';
+import type { PeerView } from '../sessions/peer-view.js';
+import type { Router } from '../sessions/router.js';
 import type { Agent } from './agent.js';
-
-export interface ViewStatus {
-  view: View;
-  /** `ignored` views are counted but not stored; `standby` ones repeat pre-policy. */
-  state: 'watched' | 'loading' | 'standby' | 'ignored';
-  routes: number;
-  announcements: number;
-  withdrawals: number;
-  lastUpdateAt: string | null;
-}
-
-export interface PeerStatus {
-  address: string;
-  asn: number;
-  vrf: string | null;
-  state: 'up' | 'down';
-  since: string;
-  downReason: string | null;
-  views: ViewStatus[];
-}
-
-export interface RouterStatus {
-  name: string;
-  description: string;
-  state: 'connected' | 'gone';
-  since: string;
-  lastMessageAt: string;
-  messages: number;
-  errors: number;
-  lastError: string | null;
-  otherFamilyUpdates: number;
-  peers: PeerStatus[];
-}
-
-export interface Status {
-  schema: 1;
-  version: string;
-  pid: number;
-  startedAt: string;
-  mode: string;
-  listening: string[];
-  routes: number;
-  prefixes: number;
-  paths: number;
-  routeChanges: number;
-  withdrawals: number;
-  usualPrefixes: number;
-  residentBytes: number;
-  refusedConnections: number;
-  droppedConnections: number;
-  model: {
-    sequence: number;
-    createdAt: string;
-    replaceBy: string;
-    source: string;
-    ases: number;
-    threshold: number;
-  } | null;
-  rpki: { source: string; vrps: number; aspas: number; problem: string | null } | null;
-  routers: RouterStatus[];
-  outputs: {
-    name: string;
-    pending: number;
-    delivered: number;
-    failures: number;
-    heldBack: number;
-    error: string | null;
-  }[];
-  snmpEngineId: string;
-  openAlarms: OpenCounts;
-  /** Since the agent started. */
-  raisedAlarms: Record<Severity, number>;
-  health: Pick<Alarm, 'id' | 'kind' | 'severity' | 'summary'>[];
-  advice: string[];
-}
 
 function timeOf(time: number, clock: Clock): string {
   return isoTime(time + clock.calendar - clock.now);
@@ -91,8 +14,8 @@ function timeOf(time: number, clock: Clock): string {
 
 export function statusOf(agent: Agent): Status {
   agent.settle();
-  const { pipeline, recorder, station, rpkiSource, clock } = agent;
-  const { model, rpki, usual } = pipeline.knowledge;
+  const { pipeline, dispatcher, station, rpkiSource, clock } = agent;
+  const { model, rpki, baseline } = pipeline.knowledge;
   const manifest = model?.facts.manifest;
   const threshold = rounded(
     pipeline.detector.threshold.value * (model?.facts.typicalDistance ?? 0),
@@ -109,7 +32,7 @@ export function statusOf(agent: Agent): Status {
     paths: pipeline.rib.paths.count,
     routeChanges: pipeline.monitor.routeChanges,
     withdrawals: pipeline.monitor.withdrawals,
-    usualPrefixes: usual.ownedPrefixes,
+    usualPrefixes: baseline.ownedPrefixes,
     residentBytes: process.memoryUsage.rss(),
     refusedConnections: station.refused,
     droppedConnections: station.dropped,
@@ -132,7 +55,7 @@ export function statusOf(agent: Agent): Status {
         }
       : null,
     routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
-    outputs: recorder.outboxes.map(
+    outputs: dispatcher.outboxes.map(
       ({ config, pending, delivered, failures, heldBack, failure }) => ({
         name: config.name,
         pending,
@@ -143,8 +66,8 @@ export function statusOf(agent: Agent): Status {
       }),
     ),
     snmpEngineId: agent.snmpEngine().id,
-    openAlarms: recorder.alarms.openCounts(),
-    raisedAlarms: recorder.raised,
+    openAlarms: dispatcher.alarms.openCounts(),
+    raisedAlarms: dispatcher.raised,
     health: agent.health.open.map(({ id, kind, severity, summary }) => ({
       id,
       kind,
@@ -179,19 +102,10 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
 }
 
 function viewStatus(
-  {
-    view,
-    watched,
-    transferring,
-    original,
-    table,
-    announcements,
-    withdrawals,
-    lastUpdateAt,
-  }: PeerView,
+  { view, watched, isDumping, original, table, announcements, withdrawals, lastUpdateAt }: PeerView,
   clock: Clock,
 ): ViewStatus {
-  const activity = original?.routes ? 'standby' : transferring ? 'loading' : 'watched';
+  const activity = original?.routes ? 'standby' : isDumping ? 'loading' : 'watched';
   return {
     view,
     state: watched ? activity : 'ignored',

@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { describeError } from '../../proto/errors.js';
 import { printable } from '../../proto/text/printable.js';
-import { type Log, rateLimited } from '../log.js';
+import { type Log, rateLimited } from '../runtime/log.js';
 
 const STATUS_INTERVAL_MS = 30_000;
 

@@ -6,10 +6,10 @@ import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import type { BmpConfig } from '../config/config.js';
 import { type Endpoint, formatEndpoint, isLoopback, plainAddress } from '../config/endpoint.js';
-import { type Log, rateLimited } from '../log.js';
-import { RouterFeed } from '../monitor/router-feed.js';
 import type { Pipeline } from '../pipeline.js';
-import { readInSlices } from './sliced-reading.js';
+import { type Log, rateLimited } from '../runtime/log.js';
+import { readInSlices } from '../runtime/sliced-reading.js';
+import { RouterFeed } from '../sessions/router-feed.js';
 
 /** BMP is one-way, so only TCP keepalive can tell a dead router from a quiet one. */
 const KEEPALIVE_MS = 30_000;

@@ -2,7 +2,7 @@ import { createReadStream, statSync } from 'node:fs';
 import { located } from '../../proto/errors.js';
 import { type FeedFormat, readFeed } from '../../proto/feed/read-feed.js';
 import type { FeedSink } from '../../proto/feed/sink.js';
-import type { Log } from '../log.js';
+import type { Log } from '../runtime/log.js';
 
 export const STANDARD_INPUT = '-';
 

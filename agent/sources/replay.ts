@@ -1,16 +1,16 @@
 import type { FeedFormat } from '../../proto/feed/read-feed.js';
 import type { FeedSink } from '../../proto/feed/sink.js';
+import { Progress } from '../../proto/program/progress.js';
 import { counted } from '../../proto/text/printable.js';
-import { Progress } from '../../proto/text/progress.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { type Alarm, type AlarmChange, MERGED } from '../alarms/alarm.js';
-import { runAtOnce } from '../chores.js';
 import type { Config } from '../config/config.js';
-import { type Log, rateLimited } from '../log.js';
-import type { Router } from '../monitor/router.js';
-import { RouterFeed } from '../monitor/router-feed.js';
-import { routerName } from '../monitor/routers.js';
 import { Pipeline } from '../pipeline.js';
+import { runAtOnce } from '../runtime/background.js';
+import { type Log, rateLimited } from '../runtime/log.js';
+import type { Router } from '../sessions/router.js';
+import { RouterFeed } from '../sessions/router-feed.js';
+import { routerName } from '../sessions/routers.js';
 import { readFeedFile, STANDARD_INPUT, totalSize } from './feed-file.js';
 
 export interface ReplaySummary {
@@ -52,7 +52,7 @@ export class Replay {
       log: (level, message) => {
         if (level !== 'info') log(level, message);
       },
-      runChore: runAtOnce,
+      runTask: runAtOnce,
       withoutScore: options.withoutScore,
       onLimit: (error) => {
         limitLog('warning', error.message);

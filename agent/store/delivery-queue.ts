@@ -1,4 +1,4 @@
-import type { Notification } from '../outputs/output.js';
+import type { Notification } from '../alarms/notification.js';
 import type { Connection } from './database.js';
 
 export interface Delivery {

@@ -8,7 +8,7 @@ export type PrefixId = number;
 export const NO_PREFIX: PrefixId = 0;
 
 /**
- * Gives each prefix in use a dense number. Tables, the memory of origins and alarms all refer to
+ * Gives each prefix in use a dense number. Tables, the baseline and alarms all refer to
  * prefixes by it, so the tries exist once however many peers there are.
  */
 export class PrefixIndex {

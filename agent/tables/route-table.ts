@@ -2,8 +2,8 @@
  * The routes of one view of one peer.
  *
  * An entry is `path << 2 | state`. A route that is withdrawn, or whose session is lost, stays a
- * while as a ghost, so that what comes after a short gap can be compared with what was there. The
- * first sweep ages a ghost and the second frees it.
+ * while as a stale route, so that what comes after a short gap can be compared with what was there. The
+ * first sweep ages a stale route and the second frees it.
  *
  * Without ADD-PATH there is one lane. A prefix's further paths take further lanes, which remember
  * each path's identifier.
@@ -14,7 +14,7 @@ import { Column } from './column.js';
 import { NO_PATH, type PathId, PathStore } from './path-store.js';
 import { type PrefixId, PrefixIndex } from './prefix-index.js';
 
-const GHOST = 1;
+const STALE = 1;
 const AGED = 2;
 const STATE_BITS = 2;
 
@@ -22,7 +22,7 @@ const STATE_BITS = 2;
 export class Rib {
   readonly prefixes: PrefixIndex;
   readonly paths = new PathStore();
-  /** Routes and ghosts, in all tables. */
+  /** Routes and staleRoutes, in all tables. */
   entries = 0;
 
   constructor(readonly limits: { routes: number; prefixes: number } = LIMITS) {
@@ -39,7 +39,7 @@ export type RouteVisitor = (prefix: PrefixId, path: PathId) => void;
 
 export class RouteTable {
   routes = 0;
-  ghosts = 0;
+  staleRoutes = 0;
   private readonly lanes = [new Lane()];
 
   constructor(private readonly rib: Rib) {}
@@ -49,25 +49,25 @@ export class RouteTable {
     const { lanes } = this;
     if (identifier === 0 && lanes.length === 1 && lanes[0].identifiers.count === 0) return 0;
     let vacant = lanes.length;
-    let ghost = -1;
+    let stale = -1;
     for (let lane = lanes.length - 1; lane >= 0; lane--) {
       const entry = lanes[lane].entries.get(prefix);
       if (entry === 0) vacant = lane;
       else if (lanes[lane].identifiers.get(prefix) === identifier) return lane;
-      else if (entry & GHOST) ghost = lane;
+      else if (entry & STALE) stale = lane;
     }
-    // Identifiers are often new after a withdrawal or a restart, so a newcomer succeeds a ghost.
-    return ghost >= 0 ? ghost : vacant;
+    // Identifiers are often new after a withdrawal or a restart, so a newcomer succeeds a stale route.
+    return stale >= 0 ? stale : vacant;
   }
 
-  /** The path in a lane, be it a route or a ghost. */
+  /** The path in a lane, be it a route or a stale route. */
   pathIn(lane: number, prefix: PrefixId): PathId {
     return this.entry(lane, prefix) >> STATE_BITS;
   }
 
   isLive(lane: number, prefix: PrefixId): boolean {
     const entry = this.entry(lane, prefix);
-    return entry !== 0 && (entry & GHOST) === 0;
+    return entry !== 0 && (entry & STALE) === 0;
   }
 
   isLiveBeside(lane: number, prefix: PrefixId): boolean {
@@ -86,34 +86,34 @@ export class RouteTable {
       this.rib.entries++;
       this.rib.prefixes.retain(prefix);
     }
-    if (before & GHOST) this.ghosts--;
-    if (before === 0 || before & GHOST) this.routes++;
+    if (before & STALE) this.staleRoutes--;
+    if (before === 0 || before & STALE) this.routes++;
     this.rib.paths.retain(path);
     this.lanes[lane].entries.set(prefix, path << STATE_BITS);
     this.lanes[lane].identifiers.set(prefix, identifier);
   }
 
-  /** Turns a route into a ghost. */
+  /** Turns a route into a stale route. */
   withdraw(lane: number, prefix: PrefixId): void {
-    this.lanes[lane].entries.set(prefix, this.entry(lane, prefix) | GHOST);
+    this.lanes[lane].entries.set(prefix, this.entry(lane, prefix) | STALE);
     this.routes--;
-    this.ghosts++;
+    this.staleRoutes++;
   }
 
   withdrawAll(): void {
     if (this.routes === 0) return;
-    for (const lane of this.lanes) lane.entries.setBits(GHOST);
-    this.ghosts += this.routes;
+    for (const lane of this.lanes) lane.entries.setBits(STALE);
+    this.staleRoutes += this.routes;
     this.routes = 0;
   }
 
-  /** The first live path of a prefix; failing that, and if asked, a ghost's. */
-  anyPath(prefix: PrefixId, orGhost: boolean): PathId {
+  /** The first live path of a prefix; failing that, and if asked, a stale route's. */
+  anyPath(prefix: PrefixId, orStale: boolean): PathId {
     let found = NO_PATH;
     for (const lane of this.lanes) {
       const entry = lane.entries.get(prefix);
-      if (entry !== 0 && (entry & GHOST) === 0) return entry >> STATE_BITS;
-      if (orGhost) found ||= entry >> STATE_BITS;
+      if (entry !== 0 && (entry & STALE) === 0) return entry >> STATE_BITS;
+      if (orStale) found ||= entry >> STATE_BITS;
     }
     return found;
   }
@@ -137,10 +137,10 @@ export class RouteTable {
     }
   }
 
-  *sweepGhosts(): Generator<void> {
+  *sweepStale(): Generator<void> {
     for (const lane of this.lanes) {
-      for (const batch of lane.entries.batches(GHOST)) {
-        for (const prefix of batch) this.ageGhost(lane, prefix);
+      for (const batch of lane.entries.batches(STALE)) {
+        for (const prefix of batch) this.ageStale(lane, prefix);
         yield;
       }
     }
@@ -150,13 +150,13 @@ export class RouteTable {
     return lane < this.lanes.length ? this.lanes[lane].entries.get(prefix) : 0;
   }
 
-  private ageGhost({ entries, identifiers }: Lane, prefix: PrefixId): void {
+  private ageStale({ entries, identifiers }: Lane, prefix: PrefixId): void {
     const entry = entries.get(prefix);
-    if ((entry & GHOST) === 0) return;
+    if ((entry & STALE) === 0) return;
     entries.set(prefix, entry & AGED ? 0 : entry | AGED);
     if ((entry & AGED) === 0) return;
     identifiers.set(prefix, 0);
-    this.ghosts--;
+    this.staleRoutes--;
     this.rib.entries--;
     this.rib.paths.release(entry >> STATE_BITS);
     this.rib.prefixes.release(prefix);

@@ -2,7 +2,8 @@ import { availableParallelism, homedir } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Argv } from 'yargs';
 import { buildTopology, type Link } from '../../proto/bundle/topology.js';
-import { numberIn, option, print, usageError } from '../../proto/command-line.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
+import { numberIn, option, print, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { buildModel, DEFAULT_VALID_DAYS } from '../build-model.js';
 import { readAsRelationships } from '../graph/as-relationships.js';
@@ -11,7 +12,6 @@ import { inferRelationships } from '../graph/infer-relationships.js';
 import { readObservedPaths } from '../graph/observed-paths.js';
 import { readOrganisations } from '../graph/organisations.js';
 import { KeyFolder } from '../release/key-folder.js';
-import { replaceFile } from '../replace-file.js';
 import { DEFAULT_SETTINGS } from '../training/settings.js';
 import { DEVICES } from '../training/train.js';
 
@@ -98,7 +98,7 @@ export function addBuildCommand(parser: Argv): void {
         validDays,
       };
       const bundle = await buildModel(plan, process.stderr);
-      await replaceFile(argv.out, bundle);
+      await writeAtomically(argv.out, bundle);
       print(
         `wrote ${argv.out}: ${counted(topology.size, 'AS', 'ASes')}, ${(bundle.length / 2 ** 20).toFixed(1)} MiB`,
       );

@@ -1,12 +1,12 @@
 import type { Argv } from 'yargs';
 import { buildTopology } from '../../proto/bundle/topology.js';
-import { option, print, printJson } from '../../proto/command-line.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
+import { option, print, printJson } from '../../proto/program/command-line.js';
 import { tabulated } from '../../proto/text/printable.js';
 import { evaluate } from '../evaluation/checks.js';
 import { openBundle } from '../evaluation/open-bundle.js';
 import { renderModelReport } from '../evaluation/report.js';
 import { readAsRelationships } from '../graph/as-relationships.js';
-import { replaceFile } from '../replace-file.js';
 
 export function addEvaluateCommand(parser: Argv): void {
   parser.command(
@@ -32,7 +32,7 @@ export function addEvaluateCommand(parser: Argv): void {
       );
       const { checks } = evaluation;
       if (argv.out !== undefined)
-        await replaceFile(argv.out, renderModelReport(model, model.manifest, evaluation));
+        await writeAtomically(argv.out, renderModelReport(model, model.manifest, evaluation));
       if (argv.json) printJson({ schema: 1, checks });
       else
         print(

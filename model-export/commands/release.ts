@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Argv } from 'yargs';
 import { keyId } from '../../proto/bundle/signing.js';
-import { option, print } from '../../proto/command-line.js';
+import { option, print } from '../../proto/program/command-line.js';
 import { KeyFolder } from '../release/key-folder.js';
 import { publish } from '../release/publish.js';
 

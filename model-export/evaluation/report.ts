@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { Manifest } from '../../proto/bundle/bundle.js';
-import { htmlPage } from '../../proto/page/html-page.js';
+import { htmlPage } from '../../proto/program/page/html-page.js';
 import { projectToPlane, quantile, rounded } from '../../proto/statistics.js';
 import { type Check, type EvaluatedModel, type Evaluation, ORDERINGS } from './checks.js';
 

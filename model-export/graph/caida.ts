@@ -4,8 +4,8 @@ import { EnvHttpProxyAgent, fetch } from 'undici';
 import { collect } from '../../proto/byte-stream.js';
 import { BeamwatchError, describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
-import type { Terminal } from '../../proto/text/progress.js';
-import { replaceFile } from '../replace-file.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
+import type { Terminal } from '../../proto/program/progress.js';
 import { readAsRelationships } from './as-relationships.js';
 import { readOrganisations } from './organisations.js';
 
@@ -70,7 +70,7 @@ async function firstPublished(
     const bytes = await download(url);
     if (!bytes) continue;
     // A cut download or an error page must not be cached as the month's file.
-    await replaceFile(cached, bytes, { validate });
+    await writeAtomically(cached, bytes, validate);
     source.log.write(`downloaded ${url}\n`);
     return cached;
   }

@@ -2,8 +2,8 @@ import { isReservedAsn } from '../../proto/asn.js';
 import { AS_SEQUENCE, type AsPath } from '../../proto/bgp/as-path.js';
 import { readFeed } from '../../proto/feed/read-feed.js';
 import type { FeedSink } from '../../proto/feed/sink.js';
+import { Progress, type Terminal } from '../../proto/program/progress.js';
 import { counted } from '../../proto/text/printable.js';
-import { Progress, type Terminal } from '../../proto/text/progress.js';
 import { withInput } from './input-file.js';
 
 /** The distinct, loop-free AS paths that routers received, without prepending. */

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { encodeKeyring, type Keyring, readKeyring } from '../../proto/bundle/keyring.js';
 import { exportPublicKey, keyId, parsePublicKey } from '../../proto/bundle/signing.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
 import { Reader } from '../../proto/reader.js';
-import { replaceFile } from '../replace-file.js';
 
 /** root.pub, keyring.bin and the signing keys. Only rotating and revoking need root.key. */
 export class KeyFolder {
@@ -109,6 +109,6 @@ export class KeyFolder {
   }
 
   private saveKeyring(keyring: Keyring, root: KeyObject): Promise<void> {
-    return replaceFile(join(this.folder, 'keyring.bin'), encodeKeyring(keyring, root));
+    return writeAtomically(join(this.folder, 'keyring.bin'), encodeKeyring(keyring, root));
   }
 }

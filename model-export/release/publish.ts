@@ -8,7 +8,7 @@ import {
   verifyHead,
 } from '../../proto/bundle/bundle.js';
 import { BeamwatchError, hasCode } from '../../proto/errors.js';
-import { replaceFile } from '../replace-file.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
 import type { KeyFolder } from './key-folder.js';
 
 /** Older bundles stay a while for agents that are half-way through a download. */
@@ -25,10 +25,10 @@ export async function publish(
   const headBytes = head && bundle.subarray(0, head.headBytes);
   if (head && headBytes)
     requireNewer(join(folder, PUBLISHED.latestHead), headBytes, head.manifest.sequence, trust);
-  await replaceFile(join(folder, PUBLISHED.keyring), keys.sealedKeyring());
+  await writeAtomically(join(folder, PUBLISHED.keyring), keys.sealedKeyring());
   if (!head || !headBytes) return undefined;
-  await replaceFile(join(folder, PUBLISHED.bundle(head.manifest.sequence)), bundle);
-  await replaceFile(join(folder, PUBLISHED.latestHead), headBytes);
+  await writeAtomically(join(folder, PUBLISHED.bundle(head.manifest.sequence)), bundle);
+  await writeAtomically(join(folder, PUBLISHED.latestHead), headBytes);
   const older = readdirSync(folder)
     .map((name) => Number(/^model-(\d+)\.beam$/.exec(name)?.[1]))
     .filter((sequence) => sequence < head.manifest.sequence);

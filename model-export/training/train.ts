@@ -1,8 +1,8 @@
 import type { Training } from '../../proto/bundle/bundle.js';
 import type { Topology } from '../../proto/bundle/topology.js';
 import { BeamwatchError, describeError } from '../../proto/errors.js';
+import { Progress, type Terminal } from '../../proto/program/progress.js';
 import { rounded } from '../../proto/statistics.js';
-import { Progress, type Terminal } from '../../proto/text/progress.js';
 import { createCpuTrainer } from './cpu/cpu-trainer.js';
 import { findGpu } from './gpu/adapter.js';
 import { createGpuTrainer } from './gpu/gpu-trainer.js';

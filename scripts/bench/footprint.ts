@@ -9,7 +9,7 @@ import { copyFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { print } from '../../proto/command-line.js';
+import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RunningAgent, send } from '../support/running-agent.js';
 import { needed, scratchFolder } from '../support/script.js';

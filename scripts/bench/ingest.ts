@@ -10,7 +10,7 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { print, usageError } from '../../proto/command-line.js';
+import { print, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RunningAgent, send } from '../support/running-agent.js';
 import { scratchFolder } from '../support/script.js';

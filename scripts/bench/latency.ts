@@ -5,7 +5,7 @@
  *   node dist/scripts/bench/latency.js [--model FILE --trust FILE]
  */
 import { setTimeout } from 'node:timers/promises';
-import { print } from '../../proto/command-line.js';
+import { print } from '../../proto/program/command-line.js';
 import { median, quantile } from '../../proto/statistics.js';
 import { RunningAgent } from '../support/running-agent.js';
 import { scratchFolder } from '../support/script.js';

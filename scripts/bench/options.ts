@@ -1,6 +1,6 @@
-import { loadModel } from '../../agent/engine/load-model.js';
-import type { Model } from '../../agent/engine/model.js';
-import { readRootKey } from '../../agent/models/root-key.js';
+import { readRootKey } from '../../agent/model-updates/root-key.js';
+import { loadModel } from '../../agent/scoring/load-model.js';
+import type { Model } from '../../agent/scoring/model.js';
 import { needed } from '../support/script.js';
 
 export const MODEL_OPTIONS = { model: { type: 'string' }, trust: { type: 'string' } } as const;

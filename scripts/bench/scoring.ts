@@ -5,12 +5,12 @@
  *   node dist/scripts/bench/scoring.js --model FILE --trust FILE FILE...
  */
 import { parseArgs } from 'node:util';
-import type { Kernel } from '../../agent/engine/kernel.js';
-import { Model } from '../../agent/engine/model.js';
-import { PathScorer } from '../../agent/engine/path-scorer.js';
+import type { Kernel } from '../../agent/scoring/kernel.js';
+import { Model } from '../../agent/scoring/model.js';
+import { PathScorer } from '../../agent/scoring/path-scorer.js';
 import { DIMENSIONS } from '../../proto/bundle/bundle.js';
-import { print } from '../../proto/command-line.js';
 import { LIMITS } from '../../proto/limits.js';
+import { print } from '../../proto/program/command-line.js';
 import { median } from '../../proto/statistics.js';
 import { counted } from '../../proto/text/printable.js';
 import { forEachChange } from '../evaluate/changes.js';

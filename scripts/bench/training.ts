@@ -7,10 +7,10 @@ import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { readAsRelationships } from '../../model-export/graph/as-relationships.js';
 import { DEFAULT_SETTINGS } from '../../model-export/training/settings.js';
-import { train, type Hardware } from '../../model-export/training/train.js';
+import { type Hardware, train } from '../../model-export/training/train.js';
 import { buildTopology } from '../../proto/bundle/topology.js';
-import { print } from '../../proto/command-line.js';
 import { describeError } from '../../proto/errors.js';
+import { print } from '../../proto/program/command-line.js';
 import { needed } from '../support/script.js';
 
 const { values } = parseArgs({

@@ -17,7 +17,7 @@ const KERNEL_FLAGS = [
 ];
 
 const KERNELS = {
-  'agent/engine/dtw': [],
+  'agent/scoring/dtw': [],
   'model-export/training/cpu/kernel': [
     '--enable',
     'threads',

@@ -1,6 +1,6 @@
 import { parseConfig } from '../../agent/config/config.js';
-import { commandLog } from '../../agent/log.js';
-import { isChange, type RouteEvent } from '../../agent/monitor/route-event.js';
+import { commandLog } from '../../agent/runtime/log.js';
+import { isChange, type RouteEvent } from '../../agent/sessions/route-event.js';
 import { Replay } from '../../agent/sources/replay.js';
 import type { PathStore } from '../../agent/tables/path-store.js';
 import { seededRandom } from '../../proto/hash.js';

@@ -8,7 +8,7 @@ import { readAsRelationships } from '../../model-export/graph/as-relationships.j
 import { inferRelationships } from '../../model-export/graph/infer-relationships.js';
 import { readObservedPaths } from '../../model-export/graph/observed-paths.js';
 import { buildTopology, PEER, UNRELATED } from '../../proto/bundle/topology.js';
-import { print } from '../../proto/command-line.js';
+import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { needed } from '../support/script.js';
 

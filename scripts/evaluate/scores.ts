@@ -11,14 +11,14 @@
  */
 import { basename, join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { align } from '../../agent/engine/comparison.js';
-import type { Model } from '../../agent/engine/model.js';
+import { align } from '../../agent/scoring/comparison.js';
+import type { Model } from '../../agent/scoring/model.js';
 import { jaccard } from '../../model-export/evaluation/pair-sets.js';
 import { readAsRelationships } from '../../model-export/graph/as-relationships.js';
 import type { Settings } from '../../model-export/training/settings.js';
 import { CUSTOMER, type Link, NO_ROW, PEER } from '../../proto/bundle/topology.js';
-import { print } from '../../proto/command-line.js';
 import { seededRandom } from '../../proto/hash.js';
+import { print } from '../../proto/program/command-line.js';
 import { separation } from '../../proto/statistics.js';
 import { editDistance } from '../../proto/text/edit-distance.js';
 import { ModelCache } from '../support/models.js';

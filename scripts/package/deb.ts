@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { print } from '../../proto/command-line.js';
+import { print } from '../../proto/program/command-line.js';
 import { VERSION } from '../../proto/version.js';
 import { AGENT, TRAINER } from '../support/running-agent.js';
 import { scratchFolder } from '../support/script.js';

@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { parseConfig } from '../../agent/config/config.js';
-import { RouterFeed } from '../../agent/monitor/router-feed.js';
+import { RouterFeed } from '../../agent/sessions/router-feed.js';
 import { Replay } from '../../agent/sources/replay.js';
 import { BmpDecoder } from '../../proto/bmp/decoder.js';
 import { encodeBundle, verifyBundle } from '../../proto/bundle/bundle.js';

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
-import { loadModel } from '../../agent/engine/load-model.js';
-import type { Model } from '../../agent/engine/model.js';
+import { loadModel } from '../../agent/scoring/load-model.js';
+import type { Model } from '../../agent/scoring/model.js';
 import { buildModel } from '../../model-export/build-model.js';
 import { readAsRelationships } from '../../model-export/graph/as-relationships.js';
 import { KeyFolder } from '../../model-export/release/key-folder.js';
-import { replaceFile } from '../../model-export/replace-file.js';
 import { DEFAULT_SETTINGS, type Settings } from '../../model-export/training/settings.js';
 import { buildTopology, type Link } from '../../proto/bundle/topology.js';
+import { writeAtomically } from '../../proto/program/atomic-file.js';
 
 const SILENT = { write: (): void => undefined };
 
@@ -41,7 +41,7 @@ export class ModelCache {
       keys: this.keys,
       sequence,
     };
-    await replaceFile(path, await buildModel(plan, SILENT));
+    await writeAtomically(path, await buildModel(plan, SILENT));
     return path;
   }
 

@@ -4,8 +4,8 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Alarm } from '../../agent/alarms/alarm.js';
+import type { Status } from '../../agent/report/status.js';
 import { askAgent, notRunning } from '../../agent/service/control-socket.js';
-import type { Status } from '../../agent/service/status.js';
 import { AlarmStore } from '../../agent/store/alarm-store.js';
 import { openExistingDatabase } from '../../agent/store/database.js';
 

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { usageError } from '../../proto/command-line.js';
+import { usageError } from '../../proto/program/command-line.js';
 
 /** A folder that is removed when the process ends. */
 export function scratchFolder(): string {

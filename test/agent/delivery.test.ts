@@ -1,14 +1,14 @@
 import t from 'tap';
 import { blankAlarm } from '../../agent/alarms/alarm.js';
-import { runAtOnce } from '../../agent/chores.js';
-import { Clock } from '../../agent/clock.js';
+import { notificationOf } from '../../agent/alarms/notification.js';
+import { Dispatcher } from '../../agent/outputs/dispatcher.js';
 import { Outbox } from '../../agent/outputs/outbox.js';
-import { notificationOf } from '../../agent/outputs/output.js';
 import { formatSyslog } from '../../agent/outputs/syslog-format.js';
 import { webhookBody } from '../../agent/outputs/webhook.js';
+import { runAtOnce } from '../../agent/runtime/background.js';
+import { Clock } from '../../agent/runtime/clock.js';
 import { openDatabase } from '../../agent/store/database.js';
 import { Mutes } from '../../agent/store/mutes.js';
-import { Recorder } from '../../agent/store/recorder.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
 import { until } from '../../scripts/support/running-agent.js';
 
@@ -18,18 +18,18 @@ function bench(config = {}) {
     openDatabase(':memory:'),
     [],
   ];
-  const recorder = new Recorder(database, clock, () => undefined);
+  const dispatcher = new Dispatcher(database, clock, () => undefined);
   const outbox = new Outbox(
     { name: 'out', leastSeverity: 'warning', perMinute: 100, ...config },
     async (notification) => sent.push(notification),
-    recorder.queue,
+    dispatcher.queue,
     clock,
     () => undefined,
   );
-  recorder.outboxes = [outbox];
+  dispatcher.outboxes = [outbox];
   outbox.tick();
   const record = (id, severity, event, fields = {}) => {
-    recorder.record({
+    dispatcher.record({
       alarm: {
         ...blankAlarm(id, 'route-leak', clock.iso),
         severity,
@@ -40,7 +40,7 @@ function bench(config = {}) {
       addedPrefixes: ['10.0.0.0/8'],
       tracking: { key: id },
     });
-    recorder.commit();
+    dispatcher.commit();
   };
   const drained = () =>
     until('the queue', () => outbox.pending === 0).then(() =>
@@ -49,7 +49,7 @@ function bench(config = {}) {
           `${event} ${alarm.kind === 'storm-summary' ? alarm.summary : alarm.id}`,
       ),
     );
-  return { clock, database, recorder, outbox, record, drained };
+  return { clock, database, dispatcher, outbox, record, drained };
 }
 
 t.test(
@@ -69,12 +69,12 @@ t.test(
 );
 
 t.test('an acknowledged alarm sends only its escalation and its end', async (t) => {
-  const { recorder, record, drained } = bench();
+  const { dispatcher, record, drained } = bench();
   record('a', 'warning', 'raised');
-  recorder.alarms.acknowledge('a', '2023-11-14T00:00:00Z');
+  dispatcher.alarms.acknowledge('a', '2023-11-14T00:00:00Z');
   record('a', 'warning', 'updated');
   record('a', 'critical', 'escalated');
-  t.equal(recorder.alarms.get('a').acknowledgedAt, null);
+  t.equal(dispatcher.alarms.get('a').acknowledgedAt, null);
   record('a', 'critical', 'cleared');
   t.same(await drained(), ['raised a', 'escalated a', 'cleared a']);
 });
@@ -94,19 +94,19 @@ t.test('a storm is summarised, and does not hold back a critical alarm', async (
 t.test(
   'an alarm and its deliveries are stored together or not at all, and go out either way',
   async (t) => {
-    const { database, recorder, record, drained } = bench();
+    const { database, dispatcher, record, drained } = bench();
     database.exec(
       "CREATE TRIGGER full BEFORE INSERT ON deliveries BEGIN SELECT RAISE(ABORT, 'no room'); END",
     );
     record('a', 'critical', 'raised');
     t.same(
-      [recorder.alarms.list({}), recorder.failure, await drained()],
+      [dispatcher.alarms.list({}), dispatcher.failure, await drained()],
       [[], 'no room', ['raised a']],
     );
     database.exec('DROP TRIGGER full');
-    recorder.commit();
+    dispatcher.commit();
     t.same(
-      [recorder.alarms.list({}).length, recorder.failure, await drained()],
+      [dispatcher.alarms.list({}).length, dispatcher.failure, await drained()],
       [1, undefined, ['raised a']],
     );
   },
@@ -115,15 +115,15 @@ t.test(
 t.test(
   'retention drops old and surplus alarms, the least severe first, and no open one',
   async (t) => {
-    const { clock, database, recorder, record } = bench();
+    const { clock, database, dispatcher, record } = bench();
     const old = { updatedAt: isoTime(clock.now - 100 * DAY) };
     record('old', 'critical', 'cleared', old);
     record('open', 'info', 'raised', old);
     record('grave', 'critical', 'cleared');
     record('slight', 'info', 'cleared');
-    runAtOnce(recorder.alarms.prune(clock.now - 90 * DAY, 2));
+    runAtOnce(dispatcher.alarms.prune(clock.now - 90 * DAY, 2));
     t.same(
-      recorder.alarms
+      dispatcher.alarms
         .list({})
         .map(({ id }) => id)
         .sort(),

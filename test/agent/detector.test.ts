@@ -102,11 +102,11 @@ t.test(
 t.test('what is no longer seen ages out, and what stands does not', async (t) => {
   const lab = settled();
   for (const upstream of UPSTREAMS) lab.withdraw(upstream, PREFIX);
-  const { usual } = lab.wait(59 * DAY).pipeline.knowledge;
-  t.equal(usual.ownedPrefixes, 600);
+  const { baseline } = lab.wait(59 * DAY).pipeline.knowledge;
+  t.equal(baseline.ownedPrefixes, 600);
   t.equal(lab.wait(3 * DAY).pipeline.rib.prefixes.count, 599);
   t.same(
-    [usual.hasLink(regionals[0], victim), usual.hasLink(regionals[6], attacker)],
+    [baseline.hasLink(regionals[0], victim), baseline.hasLink(regionals[6], attacker)],
     [false, true],
   );
 });
@@ -327,7 +327,7 @@ t.test("a hijack that returns in its peer's new table reopens, and teaches nothi
   t.match(lab.loud, [{ state: 'cleared' }]);
   lab.send(peerUp(peer)).announce(peer, PART, HIJACK).send(endOfRib(peer));
   t.match(lab.wait(60).loud, [{ state: 'open' }]);
-  t.equal(lab.pipeline.knowledge.usual.ownedPrefixes, 600);
+  t.equal(lab.pipeline.knowledge.baseline.ownedPrefixes, 600);
 });
 
 t.test('rules that changed during a restart apply to the alarms from before', async (t) => {

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
-import { comparePaths } from '../../agent/engine/comparison.js';
-import { Histogram } from '../../agent/engine/knee.js';
-import { PathScorer } from '../../agent/engine/path-scorer.js';
+import { comparePaths } from '../../agent/scoring/comparison.js';
+import { Histogram } from '../../agent/scoring/knee.js';
+import { PathScorer } from '../../agent/scoring/path-scorer.js';
 import { PathStore } from '../../agent/tables/path-store.js';
 import { AsPath } from '../../proto/bgp/as-path.js';
 import { verifyBundle } from '../../proto/bundle/bundle.js';

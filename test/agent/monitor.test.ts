@@ -178,8 +178,8 @@ t.test('a flood of prefixes that come and go is not kept, and the table is', asy
     lab.announce(peer, batch(round), PATH).withdraw(peer, batch(round)).wait(1);
   const { rib, routers, knowledge } = lab.pipeline;
   t.ok(rib.prefixes.count < 200_000, `${rib.prefixes.count} of 300,600 prefixes are kept`);
-  t.equal([...routers.views()][1].table.ghosts, 600, 'a lost session keeps its ghosts');
-  t.equal(knowledge.usual.ownedPrefixes - knowledge.usual.newcomers, 600);
+  t.equal([...routers.views()][1].table.staleRoutes, 600, 'a lost session keeps its stale routes');
+  t.equal(knowledge.baseline.ownedPrefixes - knowledge.baseline.newcomers, 600);
 });
 
 t.test('a table that follows a lone default route is a dump', async (t) => {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import t from 'tap';
-import { readInSlices } from '../../agent/sources/sliced-reading.js';
+import { readInSlices } from '../../agent/runtime/sliced-reading.js';
 
 t.test('a slow reader gets every byte in order, also when the sender has closed', async (t) => {
   const sent = randomBytes(300_000);

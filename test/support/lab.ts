@@ -1,5 +1,5 @@
 import { parseConfig } from '../../agent/config/config.js';
-import { RouterFeed } from '../../agent/monitor/router-feed.js';
+import { RouterFeed } from '../../agent/sessions/router-feed.js';
 import { Replay } from '../../agent/sources/replay.js';
 import { BmpDecoder } from '../../proto/bmp/decoder.js';
 import { bytes, endOfRib, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';

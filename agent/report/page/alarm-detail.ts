@@ -1,4 +1,10 @@
-import { type Child, element, factTable, figure, section } from '../../../proto/page/dom.js';
+import {
+  type Child,
+  element,
+  factTable,
+  figure,
+  section,
+} from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
 import type { Alarm, ExampleChange } from '../../alarms/alarm.js';
 import {

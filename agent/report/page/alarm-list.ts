@@ -1,5 +1,5 @@
 import * as Plot from '@observablehq/plot';
-import { element, plotWidth } from '../../../proto/page/dom.js';
+import { element, plotWidth } from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
 import { type Alarm, atLeast, SEVERITIES, type Severity } from '../../alarms/alarm.js';
 import { KINDS, prefixList, suspectList } from '../../alarms/wording.js';

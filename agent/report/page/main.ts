@@ -1,7 +1,7 @@
-import { element, factTable, openPage } from '../../../proto/page/dom.js';
+import { element, factTable, openPage } from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
-import type { Status } from '../../service/status.js';
 import type { ReportData } from '../report.js';
+import type { Status } from '../status.js';
 import { alarmList } from './alarm-list.js';
 
 function statusCard({ routers, model, rpki, routes, health, advice }: Status): HTMLElement {

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { shortened } from '../../../proto/text/printable.js';
 import type { ExampleChange } from '../../alarms/alarm.js';
-import type { Hop } from '../../engine/comparison.js';
+import type { Hop } from '../../alarms/comparison.js';
 
 interface GraphNode {
   hop: Hop;

@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
-import { plotWidth } from '../../../proto/page/dom.js';
-import type { Comparison, Hop } from '../../engine/comparison.js';
+import { plotWidth } from '../../../proto/program/page/dom.js';
+import type { Comparison, Hop } from '../../alarms/comparison.js';
 
 const HALF_PAGE = 490;
 

@@ -1,5 +1,11 @@
 import * as Plot from '@observablehq/plot';
-import { element, factTable, figure, openPage, plotWidth } from '../../../proto/page/dom.js';
+import {
+  element,
+  factTable,
+  figure,
+  openPage,
+  plotWidth,
+} from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
 import type { ModelReport } from '../report.js';
 

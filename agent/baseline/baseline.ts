@@ -1,0 +1,182 @@
+import { LIMITS } from '../../proto/limits.js';
+import { Prefix } from '../../proto/prefix.js';
+import { NO_PREFIX, type PrefixId, type PrefixIndex } from '../tables/prefix-index.js';
+import { LastingWords } from '../tables/words.js';
+import { FactTable, PROBATION_HOURS, RETENTION_HOURS, type Teaching } from './fact-table.js';
+
+const FURTHER_ORIGIN = 1;
+const PARTNERS = 2;
+const LINK = 3;
+const TRANSIT = 4;
+
+/** Leaves room in the index for live routes, however many prefixes have come and gone. */
+const MOST_OWNED_PREFIXES = LIMITS.prefixes / 2;
+/** An owner unseen for this long yields to another usual origin. */
+const SUCCESSION_HOURS = 3 * PROBATION_HOURS;
+/** Marks a prefix that a live change brought, and that no daily refresh has found standing yet. */
+const NEWCOMER = 1 << 30;
+
+/**
+ * What is usual in this feed: each prefix's owner (its main origin) and further origins, ASes that
+ * share prefixes, links, and which AS carries routes between which two neighbours.
+ */
+export class Baseline {
+  readonly facts: FactTable;
+  ownedPrefixes = 0;
+  newcomers = 0;
+  /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
+  private readonly owners = new LastingWords(2 * (LIMITS.prefixes + 1));
+
+  constructor(
+    private readonly prefixes: PrefixIndex,
+    seed: number,
+  ) {
+    this.facts = new FactTable(seed);
+  }
+
+  ownerOf(id: PrefixId): number | undefined {
+    return this.lastSeen(id) < 0 ? undefined : this.owners.data[2 * id] >>> 0;
+  }
+
+  /** The hour at which the owner last announced the prefix, or -1 if it has none. */
+  lastSeen(id: PrefixId): number {
+    return 2 * id + 1 < this.owners.data.length
+      ? (this.owners.data[2 * id + 1] & ~NEWCOMER) - 1
+      : -1;
+  }
+
+  /** The prefix itself, or else its closest cover, that has an owner. */
+  closestOwned(id: PrefixId, prefix: Prefix): PrefixId {
+    if (this.lastSeen(id) >= 0) return id;
+    for (let i = this.prefixes.findCovering(prefix) - 1; i >= 0; i--) {
+      const cover = this.prefixes.covering[i];
+      if (this.lastSeen(cover) >= 0 && !this.prefixes.isDefault(cover)) return cover;
+    }
+    return NO_PREFIX;
+  }
+
+  /** Whether the prefix has had this origin. Asking about one that it has keeps it fresh. */
+  hasOrigin(id: PrefixId, prefix: Prefix, origin: number): boolean {
+    const lastSeen = this.lastSeen(id);
+    const owner = lastSeen < 0 ? 0 : this.owners.data[2 * id];
+    if (lastSeen < 0 || owner !== (origin | 0)) {
+      if (!this.facts.has(FURTHER_ORIGIN, prefix.hash(this.facts.seed), origin, 0)) return false;
+      if (lastSeen >= 0 && this.facts.hour - lastSeen < SUCCESSION_HOURS) return true;
+      if (lastSeen >= 0)
+        this.facts.add(FURTHER_ORIGIN, prefix.hash(this.facts.seed), owner, 0, 'established');
+    }
+    this.setOwner(id, origin, this.facts.hour);
+    return true;
+  }
+
+  /** A prefix that has no owner gets one at once if the teaching is established. */
+  learnOrigin(id: PrefixId, prefix: Prefix, origin: number, teaching: Teaching): void {
+    const owner = this.ownerOf(id);
+    if (owner === origin && this.lastSeen(id) === this.facts.hour) return;
+    if (owner === origin || (owner === undefined && teaching === 'established')) {
+      this.setOwner(id, origin, this.facts.hour);
+      return;
+    }
+    this.facts.add(FURTHER_ORIGIN, prefix.hash(this.facts.seed), origin, 0, teaching);
+    if (owner !== undefined) this.learnPartners(owner, origin, teaching);
+  }
+
+  /** Like an established origin, but a prefix new to the baseline is kept only while there is room. */
+  welcome(id: PrefixId, prefix: Prefix, origin: number): void {
+    const owned = this.ownedPrefixes;
+    this.learnOrigin(id, prefix, origin, 'established');
+    if (this.ownedPrefixes === owned) return;
+    this.owners.data[2 * id + 1] |= NEWCOMER;
+    this.newcomers++;
+  }
+
+  /** The prefix is part of the table, and no newcomer. */
+  settle(id: PrefixId): void {
+    if (!this.isNewcomer(id)) return;
+    this.owners.data[2 * id + 1] &= ~NEWCOMER;
+    this.newcomers--;
+  }
+
+  /** Forgets the newcomers that no table or alarm holds any more. */
+  *forgetTransients(): Generator<void> {
+    for (let id = 1; id < this.prefixes.bound; id++) {
+      if (id % 4096 === 0) yield;
+      if (this.isNewcomer(id) && this.prefixes.references(id) === 1) this.forget(id);
+    }
+  }
+
+  /** The two have originated the same address space. */
+  arePartners(a: number, b: number): boolean {
+    return this.facts.has(PARTNERS, Math.min(a, b), Math.max(a, b), 0);
+  }
+
+  learnPartners(a: number, b: number, teaching: Teaching): void {
+    this.facts.add(PARTNERS, Math.min(a, b), Math.max(a, b), 0, teaching);
+  }
+
+  hasLink(a: number, b: number): boolean {
+    return this.facts.has(LINK, Math.min(a, b), Math.max(a, b), 0);
+  }
+
+  /** `through` has passed routes from `from` on to `to`. */
+  hasTransit(to: number, through: number, from: number): boolean {
+    return this.facts.has(TRANSIT, to, through, from);
+  }
+
+  /** Learns without the model, so that a new model finds no surprises in standing routes. */
+  learnPath(hops: ArrayLike<number>, count: number, teaching: Teaching): void {
+    for (let i = 1; i < count; i++) {
+      this.facts.add(
+        LINK,
+        Math.min(hops[i - 1], hops[i]),
+        Math.max(hops[i - 1], hops[i]),
+        0,
+        teaching,
+      );
+      if (i > 1) this.facts.add(TRANSIT, hops[i - 2], hops[i - 1], hops[i], teaching);
+    }
+  }
+
+  setOwner(id: PrefixId, origin: number, hour: number): void {
+    if (this.lastSeen(id) < 0) {
+      if (this.ownedPrefixes === MOST_OWNED_PREFIXES) return;
+      this.ownedPrefixes++;
+      this.prefixes.retain(id);
+      this.owners.reserve(2 * id + 2);
+    }
+    this.owners.data[2 * id] = origin;
+    this.owners.data[2 * id + 1] = (this.owners.data[2 * id + 1] & NEWCOMER) | (hour + 1);
+  }
+
+  /**
+   * Forgets what has not been seen for too long. It also notes as partners the owner of each prefix
+   * and that of its cover, which a table in arbitrary order cannot show as it arrives.
+   */
+  *tidy(): Generator<void> {
+    const prefix = new Prefix();
+    for (let id = 1; id < this.prefixes.bound; id++) {
+      if (id % 4096 === 0) yield;
+      const owner = this.ownerOf(id);
+      if (owner === undefined) continue;
+      if (this.facts.hour - this.lastSeen(id) > RETENTION_HOURS) {
+        this.forget(id);
+        continue;
+      }
+      const coverOwner = this.ownerOf(this.closestOwned(NO_PREFIX, this.prefixes.read(id, prefix)));
+      if (coverOwner !== undefined && coverOwner !== owner)
+        this.learnPartners(owner, coverOwner, 'established');
+    }
+    yield* this.facts.expire();
+  }
+
+  private isNewcomer(id: PrefixId): boolean {
+    return this.lastSeen(id) >= 0 && (this.owners.data[2 * id + 1] & NEWCOMER) !== 0;
+  }
+
+  private forget(id: PrefixId): void {
+    this.settle(id);
+    this.owners.data[2 * id + 1] = 0;
+    this.ownedPrefixes--;
+    this.prefixes.release(id);
+  }
+}

@@ -1,0 +1,141 @@
+/**
+ * The baseline on disk: blocks of little-endian words, each `kind | byte length | content`, and last
+ * a SHA-256 of all before it. The first block is JSON. Both directions work a block at a time.
+ */
+import { createHash } from 'node:crypto';
+import { open } from 'node:fs/promises';
+import { requireFormat } from '../../proto/bundle/signing.js';
+import { BeamwatchError } from '../../proto/errors.js';
+import { Prefix } from '../../proto/prefix.js';
+import type { PrefixIndex } from '../tables/prefix-index.js';
+import type { Baseline } from './baseline.js';
+
+const SNAPSHOT_FORMAT = 1;
+const HEADER = 1;
+/** Pairs of slot and word. */
+const FACTS = 2;
+/** Owner, hour, length and address: four words for IPv4, seven for IPv6. */
+const OWNERS = { 4: 4, 6: 6 } as const;
+const BLOCK_ITEMS = 8192;
+const BLOCK_WORDS = 2 + 7 * BLOCK_ITEMS;
+const HASH_BYTES = 32;
+
+interface Header {
+  format: number;
+  seed: number;
+  hour: number;
+  /** The mode that the threshold belongs to. */
+  mode: string;
+  threshold: number;
+}
+
+/** What a snapshot is taken of, and loaded into. */
+export interface LearntState {
+  baseline: Baseline;
+  prefixes: PrefixIndex;
+  mode: string;
+  threshold: { value: number };
+}
+
+/** Each chunk is valid only until the next is asked for. */
+export function* encodeSnapshot(state: LearntState): Generator<Uint8Array> {
+  const hash = createHash('sha256');
+  for (const block of blocksOf(state)) {
+    hash.update(block);
+    yield block;
+  }
+  yield hash.digest();
+}
+
+function* blocksOf({ baseline, prefixes, mode, threshold }: LearntState): Generator<Uint8Array> {
+  const words = new Int32Array(BLOCK_WORDS);
+  const bytes = Buffer.from(words.buffer);
+  const block = (kind: number, length: number): Uint8Array => {
+    words.set([kind, length]);
+    return bytes.subarray(0, 8 + length);
+  };
+  const { facts } = baseline;
+  const header: Header = {
+    format: SNAPSHOT_FORMAT,
+    seed: facts.seed,
+    hour: facts.hour,
+    mode,
+    threshold: threshold.value,
+  };
+  yield block(HEADER, bytes.write(JSON.stringify(header), 8));
+  for (let slot = 0; slot < facts.words.length;) {
+    let at = 2;
+    for (; slot < facts.words.length && at + 2 <= BLOCK_WORDS; slot++) {
+      if (facts.words[slot] === 0) continue;
+      words[at++] = slot;
+      words[at++] = facts.words[slot];
+    }
+    yield block(FACTS, 4 * (at - 2));
+  }
+  const prefix = new Prefix();
+  for (const family of [4, 6] as const) {
+    for (let id = 1; id < prefixes.bound;) {
+      let at = 2;
+      for (const end = Math.min(prefixes.bound, id + BLOCK_ITEMS); id < end; id++) {
+        if (baseline.lastSeen(id) < 0 || prefixes.read(id, prefix).family !== family) continue;
+        words[at++] = baseline.ownerOf(id) ?? 0;
+        words[at++] = baseline.lastSeen(id);
+        words[at++] = prefix.length;
+        for (let i = 0; i < (family === 4 ? 1 : 4); i++) words[at++] = prefix.words[i];
+      }
+      yield block(OWNERS[family], 4 * (at - 2));
+    }
+  }
+}
+
+/** Fills an empty baseline. A damaged file is refused before anything of it is used. */
+export async function loadSnapshot(path: string, state: LearntState): Promise<void> {
+  const file = await open(path);
+  try {
+    const end = (await file.stat()).size - HASH_BYTES;
+    const words = new Int32Array(BLOCK_WORDS);
+    const bytes = Buffer.from(words.buffer);
+    const read = async (at: number, length: number): Promise<Buffer> =>
+      bytes.subarray(0, (await file.read(bytes, 0, length, at)).bytesRead);
+    const hash = createHash('sha256');
+    for (let at = 0; at < end; at += bytes.length)
+      hash.update(await read(at, Math.min(bytes.length, end - at)));
+    if (end <= 0 || !hash.digest().equals(await read(end, HASH_BYTES)))
+      throw new BeamwatchError('E_DAMAGED', 'its checksum is wrong');
+    for (let at = 0; at < end;) {
+      await read(at, 8);
+      const [kind, length] = words;
+      const content = await read(at + 8, length);
+      if (kind === HEADER) applyHeader(path, JSON.parse(content.toString()) as Header, state);
+      else if (kind === FACTS)
+        for (let i = 0; i < length / 4; i += 2) state.baseline.facts.words[words[i]] = words[i + 1];
+      else applyOwners(words.subarray(0, length / 4), kind === OWNERS[4] ? 4 : 6, state);
+      at += 8 + length;
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+function applyHeader(
+  path: string,
+  { format, seed, hour, mode, threshold }: Header,
+  state: LearntState,
+): void {
+  requireFormat(path, format, SNAPSHOT_FORMAT);
+  Object.assign(state.baseline.facts, { seed, hour });
+  if (mode === state.mode) state.threshold.value = threshold;
+}
+
+function applyOwners(words: Int32Array, family: 4 | 6, { baseline, prefixes }: LearntState): void {
+  const prefix = new Prefix();
+  const addressWords = family === 4 ? 1 : 4;
+  prefix.family = family;
+  for (let at = 0; at < words.length; at += 3 + addressWords) {
+    prefix.length = words[at + 2];
+    for (let i = 0; i < addressWords; i++) prefix.words[i] = words[at + 3 + i];
+    const id = prefixes.acquire(prefix);
+    baseline.setOwner(id, words[at], words[at + 1]);
+    prefixes.release(id);
+  }
+}

@@ -1,0 +1,85 @@
+import { rounded } from '../../proto/statistics.js';
+import type { Alarm, AlarmSink, EventType, Pattern, Severity, Tracking } from '../alarms/alarm.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Neighbour } from '../sessions/peer-view.js';
+
+const LISTED_PREFIXES = 100;
+const MOST_PEERS = 64;
+/** A large incident is stored in steps of this many prefixes, so that no write takes long. */
+const PREFIXES_PER_WRITE = 1000;
+
+/** The record of a routing alarm while a detector works on it. */
+export class AlarmRecord {
+  /** Something is not yet stored. */
+  changed = false;
+  private addedPrefixes: string[] = [];
+  private readonly patternCounts: Record<Pattern, number>;
+
+  constructor(
+    readonly alarm: Alarm,
+    private readonly clock: Clock,
+    private readonly sink: AlarmSink,
+    private readonly tracking: () => Tracking,
+  ) {
+    const { changes, patterns } = alarm;
+    this.patternCounts = {
+      P1: patterns.P1 * changes,
+      P2: patterns.P2 * changes,
+      P3: patterns.P3 * changes,
+      P4: patterns.P4 * changes,
+    };
+  }
+
+  /** For a prefix that the alarm does not name yet. */
+  addPrefix(prefix: string): void {
+    if (this.alarm.prefixCount++ < LISTED_PREFIXES) this.alarm.prefixes.push(prefix);
+    if (this.addedPrefixes.push(prefix) >= PREFIXES_PER_WRITE) this.publish(undefined);
+  }
+
+  addChange({ routerName, peer }: Neighbour, patterns: Pattern[], seenAt = this.clock.iso): void {
+    const { peers } = this.alarm;
+    this.changed = true;
+    this.alarm.changes++;
+    for (const pattern of patterns) this.patternCounts[pattern]++;
+    if (
+      peers.length < MOST_PEERS &&
+      !peers.some(({ router, address }) => router === routerName && address === peer.address)
+    ) {
+      peers.push({ router: routerName, address: peer.address, asn: peer.asn, firstSeenAt: seenAt });
+    }
+  }
+
+  /** Returns the event that announces it. */
+  escalate(severity: Severity): EventType {
+    const wasQuiet = this.alarm.severity === 'info';
+    if (wasQuiet) this.alarm.raisedAt = this.clock.iso;
+    this.alarm.severity = severity;
+    return wasQuiet ? 'raised' : 'escalated';
+  }
+
+  reopen(): void {
+    Object.assign(this.alarm, { state: 'open', clearedAt: null, clearReason: null });
+  }
+
+  clear(reason: string): void {
+    Object.assign(this.alarm, { state: 'cleared', clearedAt: this.clock.iso, clearReason: reason });
+    this.publish('cleared');
+  }
+
+  publish(event: EventType | undefined): void {
+    const { alarm } = this;
+    const share = (pattern: Pattern): number =>
+      rounded(this.patternCounts[pattern] / Math.max(1, alarm.changes));
+    alarm.updatedAt = this.clock.iso;
+    alarm.patterns = { P1: share('P1'), P2: share('P2'), P3: share('P3'), P4: share('P4') };
+    const snapshot = { ...alarm, prefixes: [...alarm.prefixes], peers: [...alarm.peers] };
+    this.sink({
+      alarm: snapshot,
+      event,
+      addedPrefixes: this.addedPrefixes,
+      tracking: this.tracking(),
+    });
+    this.addedPrefixes = [];
+    this.changed = false;
+  }
+}

@@ -1,0 +1,86 @@
+import { CUSTOMER, PEER, PROVIDER } from '../../../proto/bundle/topology.js';
+import type { Model } from '../../scoring/model.js';
+import type { Knowledge, RouteChange } from '../route-change.js';
+import { type Evidence, found, present } from '../suspicion.js';
+
+/** Sharing a provider this large says little: a fair part of the Internet does. */
+const LARGE_PROVIDER_CUSTOMERS = 500;
+/** Fewer, and an AS may be a front rather than a business that checks what customers announce. */
+const LEAST_PROVIDER_CUSTOMERS = 10;
+
+/** The best innocent reason why `newcomer` might announce `owner`'s addresses. */
+export function kinship(
+  route: RouteChange,
+  owner: number,
+  newcomer: number,
+  { model, baseline }: Knowledge,
+): Evidence | undefined {
+  const pair = `AS${newcomer} and AS${owner}`;
+  const relationship = model?.relationship(owner, newcomer);
+  const oldHops = route.before?.origin === owner ? route.before.hops : [];
+  // The first hop carries every route of its peer, so it shows no tie to this owner.
+  const carriedIt = oldHops.at(-2) === newcomer || oldHops.indexOf(newcomer) > 0;
+  const shared = sharedProvider(route.hops, oldHops, owner, newcomer, model);
+  const isLarge =
+    shared !== undefined && (model?.customerCount(shared) ?? Infinity) > LARGE_PROVIDER_CUSTOMERS;
+  const isNewAs = model !== undefined && !model.knows(newcomer);
+  return present(
+    model?.sameOrganisation(owner, newcomer) &&
+      found('same-organisation', `${pair} belong to one organisation.`),
+    route.hops.includes(owner) &&
+      found('through-owner', `The route still leads through AS${owner}.`),
+    baseline.arePartners(owner, newcomer) &&
+      found('earlier-partner', `${pair} have shared address space before.`),
+    (relationship === CUSTOMER || relationship === PROVIDER) &&
+      found('provider-customer', `${pair} are provider and customer.`),
+    carriedIt && found('on-old-path', `AS${newcomer} already carried this route.`),
+    relationship === undefined || relationship === 0
+      ? baseline.hasLink(owner, newcomer) && found('neighbours', `${pair} are neighbours.`)
+      : undefined,
+    isLentSpace(route.hops, owner, newcomer, model) &&
+      found(
+        'lent-space',
+        `AS${owner} is a large provider, and such lend addresses to small networks like AS${newcomer}.`,
+      ),
+    shared !== undefined &&
+      found(
+        isLarge || (route.isMoreSpecific && !isNewAs) ? 'shared-provider:weak' : 'shared-provider',
+        `${pair} both connect through AS${shared}.`,
+      ),
+    relationship === PEER && found('peers', `${pair} are peers.`),
+  ).at(0);
+}
+
+/** A customer that takes a second provider starts to announce the addresses it has from the first. */
+function isLentSpace(
+  hops: number[],
+  owner: number,
+  newcomer: number,
+  model: Model | undefined,
+): boolean {
+  if (!model || model.customerCount(owner) <= LARGE_PROVIDER_CUSTOMERS) return false;
+  const upstream = hops[hops.indexOf(newcomer) - 1];
+  return (
+    model.customerCount(newcomer) === 0 && model.customerCount(upstream) >= LEAST_PROVIDER_CUSTOMERS
+  );
+}
+
+/** The smallest provider that the two have in common, by the model or by the two paths. */
+function sharedProvider(
+  hops: number[],
+  oldHops: number[],
+  owner: number,
+  newcomer: number,
+  model: Model | undefined,
+): number | undefined {
+  const providersOf = (asn: number, path: number[]): number[] => {
+    const at = path.indexOf(asn);
+    const seen = at > 1 && model?.relationship(asn, path[at - 1]) !== PEER ? [path[at - 1]] : [];
+    return [...seen, ...(model?.neighbours(asn, PROVIDER) ?? [])];
+  };
+  const owners = providersOf(owner, oldHops);
+  const shared = providersOf(newcomer, hops).filter((asn) => owners.includes(asn));
+  return shared
+    .sort((a, b) => (model?.customerCount(a) ?? 0) - (model?.customerCount(b) ?? 0))
+    .at(0);
+}

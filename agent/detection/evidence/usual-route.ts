@@ -1,0 +1,33 @@
+import { LIMITS } from '../../../proto/limits.js';
+import { findAspaViolation } from '../../rpki/aspa.js';
+import { isInvalid } from '../../rpki/rpki-set.js';
+import type { RouteEvent } from '../../sessions/route-event.js';
+import { NO_PATH, type PathStore } from '../../tables/path-store.js';
+import type { Knowledge } from '../route-change.js';
+import { isNewLink } from './new-link.js';
+import { isNewValley } from './valley.js';
+
+const hops = new Uint32Array(LIMITS.pathLength);
+
+/** Whether origin, links and valleys are all usual. Nearly every route is, and allocates nothing. */
+export function isUsualRoute(
+  { prefix, prefixId, path, oldPath, oldPrefixId }: RouteEvent,
+  paths: PathStore,
+  knowledge: Knowledge,
+): boolean {
+  const { baseline, rpki } = knowledge;
+  const origin = paths.origin(path);
+  if (!baseline.hasOrigin(prefixId, prefix, origin)) return false;
+  const keepsOrigin =
+    oldPrefixId === prefixId && oldPath !== NO_PATH && paths.origin(oldPath) === origin;
+  if (rpki && !keepsOrigin && isInvalid(rpki.validate(prefix, origin))) return false;
+  if (paths.isMarked(path) && !rpki?.aspaCount) return true;
+  const count = paths.readHops(path, hops);
+  if (rpki && findAspaViolation(rpki, hops, count)) return false;
+  for (let i = 1; i < count; i++) {
+    if (isNewLink(hops[i - 1], hops[i], knowledge)) return false;
+    if (i > 1 && isNewValley(hops[i - 2], hops[i - 1], hops[i], knowledge)) return false;
+  }
+  paths.mark(path);
+  return true;
+}

@@ -1,0 +1,197 @@
+import { describeError } from '../../proto/errors.js';
+import { LIMITS } from '../../proto/limits.js';
+import { type AlarmChange, type EventType, SEVERITIES } from '../alarms/alarm.js';
+import { notificationOf } from '../alarms/notification.js';
+import { alarmLine } from '../alarms/wording.js';
+import type { OutputConfig } from '../config/output-config.js';
+import type { Clock } from '../runtime/clock.js';
+import { type Log, rateLimited } from '../runtime/log.js';
+import { AlarmStore, type Standing } from '../store/alarm-store.js';
+import type { Connection } from '../store/database.js';
+import { type Delivery, DeliveryQueue } from '../store/delivery-queue.js';
+import { type Mute, Mutes, silences } from '../store/mutes.js';
+import { Outbox } from './outbox.js';
+import { createSender } from './output.js';
+import type { SnmpEngine } from './snmp-engine.js';
+
+const UNTOLD = -1;
+const STOP_WAIT_MS = 3000;
+
+interface Unsaved {
+  change: AlarmChange;
+  standing: Standing;
+}
+
+/**
+ * Commits each change of an alarm together with its deliveries, and only then wakes the outputs.
+ * If the commit fails, the deliveries go out from memory and the alarm waits for the disk.
+ */
+export class Dispatcher {
+  readonly alarms: AlarmStore;
+  readonly queue: DeliveryQueue;
+  outboxes: Outbox[] = [];
+  /** Why the last commit failed, if it did. */
+  failure: string | undefined = undefined;
+  readonly raised = { info: 0, warning: 0, critical: 0 };
+
+  private pending: AlarmChange[] = [];
+  private readonly unsaved = new Map<string, Unsaved>();
+  private activeMutes: Mute[] | undefined;
+  private readonly alarmLog: Log;
+
+  constructor(
+    private readonly database: Connection,
+    private readonly clock: Clock,
+    private readonly log: Log,
+  ) {
+    this.alarms = new AlarmStore(database);
+    this.queue = new DeliveryQueue(database);
+    this.alarmLog = rateLimited(log);
+  }
+
+  /** Puts these outputs in the place of those before. Their queues carry over by name. */
+  async startOutputs(outputs: OutputConfig[], snmpEngine: () => SnmpEngine): Promise<void> {
+    const { queue, clock, log } = this;
+    const outboxes = await Promise.all(
+      outputs.map(
+        async (output) =>
+          new Outbox(output, await createSender(output, snmpEngine), queue, clock, log),
+      ),
+    );
+    await this.stopOutputs();
+    this.outboxes = outboxes;
+    for (const outbox of outboxes) outbox.wake();
+  }
+
+  /** What is still under way after a short wait stays in the queue. */
+  async stopOutputs(): Promise<void> {
+    await Promise.race([
+      Promise.all(this.outboxes.map((outbox) => outbox.stop())),
+      new Promise((resolve) => setTimeout(resolve, STOP_WAIT_MS).unref()),
+    ]);
+  }
+
+  /** Changes that come in one turn of the event loop share a transaction. */
+  readonly record = (change: AlarmChange): void => {
+    if (this.pending.push(change) === 1)
+      setImmediate(() => {
+        this.commit();
+      });
+  };
+
+  commit(): void {
+    if (this.pending.length + this.unsaved.size === 0 || !this.database.open) return;
+    const mutes = this.readMutes();
+    const deliveries = this.pending.splice(0).flatMap((change) => this.plan(change, mutes));
+    try {
+      this.database
+        .transaction(() => {
+          for (const { change, standing } of this.unsaved.values())
+            this.alarms.save(change, standing.toldSeverity);
+          this.queue.store(deliveries);
+        })
+        .immediate();
+      this.queue.stored();
+      this.unsaved.clear();
+      this.failure = undefined;
+    } catch (error) {
+      if (this.failure === undefined)
+        this.log(
+          'error',
+          `cannot store alarms, so they go out from memory: ${describeError(error)}`,
+        );
+      this.failure = describeError(error);
+      this.queue.keep(deliveries);
+      for (const id of this.unsaved.keys())
+        if (this.unsaved.size > 2 * LIMITS.trackedAlarms) this.unsaved.delete(id);
+    }
+    if (deliveries.length > 0) for (const outbox of this.outboxes) outbox.wake();
+  }
+
+  /** When mutes have begun or ended: marks the open alarms, and tells of those no longer muted. */
+  followMutes(): void {
+    const mutes = this.readMutes();
+    if (JSON.stringify(mutes) === JSON.stringify(this.activeMutes)) return;
+    this.activeMutes = mutes;
+    this.commit();
+    for (const { alarm, tracking } of this.alarms.loud()) {
+      if (alarm.muted === mutes.some((mute) => silences(mute, alarm))) continue;
+      this.record({
+        alarm: { ...alarm, updatedAt: this.clock.iso },
+        tracking,
+        addedPrefixes: [],
+        event: alarm.muted ? 'updated' : undefined,
+      });
+    }
+    this.commit();
+  }
+
+  private readMutes(): Mute[] {
+    return orElse(() => new Mutes(this.database).active(this.clock.iso), []);
+  }
+
+  private plan(change: AlarmChange, mutes: Mute[]): Delivery[] {
+    const { alarm } = change;
+    const earlier = this.unsaved.get(alarm.id);
+    const standing = earlier?.standing ??
+      orElse(() => this.alarms.standing(alarm.id), undefined) ?? {
+        toldSeverity: UNTOLD,
+        acknowledgedAt: null,
+      };
+    alarm.muted = mutes.some((mute) => silences(mute, alarm));
+    // An alarm may outgrow its mute in a step that would not otherwise be worth a message.
+    const isUntold =
+      alarm.state === 'open' &&
+      alarm.severity !== 'info' &&
+      standing.toldSeverity < SEVERITIES.indexOf(alarm.severity);
+    const event = change.event ?? (isUntold ? 'updated' : undefined);
+    alarm.acknowledgedAt =
+      event === 'raised' || event === 'escalated' ? null : standing.acknowledgedAt;
+    this.unsaved.set(alarm.id, {
+      change: {
+        ...change,
+        addedPrefixes: (earlier?.change.addedPrefixes ?? []).concat(change.addedPrefixes),
+      },
+      standing,
+    });
+    if (event === undefined) return [];
+    if (event === 'raised' || event === 'escalated') this.raised[alarm.severity]++;
+    // Whoever was told of an alarm is told of its end, muted or not.
+    if (event !== 'cleared' && (alarm.muted || alarm.acknowledgedAt !== null)) return [];
+    const told = standing.toldSeverity;
+    standing.toldSeverity = event === 'cleared' ? UNTOLD : SEVERITIES.indexOf(alarm.severity);
+    if (
+      alarm.severity !== 'info' &&
+      !this.outboxes.some(({ config }) => config.type === 'journal')
+    ) {
+      this.alarmLog(
+        event === 'cleared' ? 'info' : alarm.severity === 'critical' ? 'error' : 'warning',
+        alarmLine(alarm, event),
+      );
+    }
+    return this.deliveriesOf(change, event, told);
+  }
+
+  private deliveriesOf({ alarm }: AlarmChange, event: EventType, told: number): Delivery[] {
+    const notification = notificationOf(alarm, event);
+    return this.outboxes.flatMap((outbox) => {
+      const knowsIt = told !== UNTOLD && outbox.wants(alarm.category, SEVERITIES[told]);
+      if (event === 'cleared' ? !knowsIt : !outbox.wants(alarm.category, alarm.severity)) return [];
+      // The first that an output hears of an alarm is always its raising.
+      return {
+        output: outbox.config.name,
+        notification: knowsIt ? notification : { ...notification, event: 'raised' },
+        held: !outbox.admit(alarm.severity),
+      };
+    });
+  }
+}
+
+/** A database that cannot be read must not keep an alarm from going out. */
+function orElse<T>(read: () => T, fallback: T): T {
+  try {
+    return read();
+  } catch {
+    return fallback;
+  }
+}

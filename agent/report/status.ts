@@ -1,0 +1,79 @@
+/** What a running agent reports of itself: the JSON of `status`, and the source of the page and metrics. */
+import type { View } from '../../proto/feed/sink.js';
+import type { Alarm, Severity } from '../alarms/alarm.js';
+import type { OpenCounts } from '../store/alarm-store.js';
+
+export interface ViewStatus {
+  view: View;
+  /** `ignored` views are counted but not stored; `standby` ones repeat pre-policy. */
+  state: 'watched' | 'loading' | 'standby' | 'ignored';
+  routes: number;
+  announcements: number;
+  withdrawals: number;
+  lastUpdateAt: string | null;
+}
+
+export interface PeerStatus {
+  address: string;
+  asn: number;
+  vrf: string | null;
+  state: 'up' | 'down';
+  since: string;
+  downReason: string | null;
+  views: ViewStatus[];
+}
+
+export interface RouterStatus {
+  name: string;
+  description: string;
+  state: 'connected' | 'gone';
+  since: string;
+  lastMessageAt: string;
+  messages: number;
+  errors: number;
+  lastError: string | null;
+  otherFamilyUpdates: number;
+  peers: PeerStatus[];
+}
+
+export interface Status {
+  schema: 1;
+  version: string;
+  pid: number;
+  startedAt: string;
+  mode: string;
+  listening: string[];
+  routes: number;
+  prefixes: number;
+  paths: number;
+  routeChanges: number;
+  withdrawals: number;
+  usualPrefixes: number;
+  residentBytes: number;
+  refusedConnections: number;
+  droppedConnections: number;
+  model: {
+    sequence: number;
+    createdAt: string;
+    replaceBy: string;
+    source: string;
+    ases: number;
+    threshold: number;
+  } | null;
+  rpki: { source: string; vrps: number; aspas: number; problem: string | null } | null;
+  routers: RouterStatus[];
+  outputs: {
+    name: string;
+    pending: number;
+    delivered: number;
+    failures: number;
+    heldBack: number;
+    error: string | null;
+  }[];
+  snmpEngineId: string;
+  openAlarms: OpenCounts;
+  /** Since the agent started. */
+  raisedAlarms: Record<Severity, number>;
+  health: Pick<Alarm, 'id' | 'kind' | 'severity' | 'summary'>[];
+  advice: string[];
+}

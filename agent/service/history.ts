@@ -1,0 +1,38 @@
+import { counted } from '../../proto/text/printable.js';
+import { DAY, isoTime } from '../../proto/text/time.js';
+import type { Agent } from './agent.js';
+
+/** Hands the alarms from before a restart back to whoever follows them. */
+export function resumeAlarms({ dispatcher, clock, health, pipeline }: Agent): void {
+  for (const stored of dispatcher.alarms.resumable(clock.calendar - DAY)) {
+    const { alarm, tracking } = stored;
+    if (alarm.category === 'health') health.restore(stored);
+    else if (!pipeline.restore(stored) && alarm.state === 'open') {
+      const closed = {
+        ...alarm,
+        prefixes: alarm.prefixes.slice(0, 100),
+        state: 'cleared',
+        clearedAt: clock.iso,
+        updatedAt: clock.iso,
+        clearReason: 'the detection mode has changed',
+      } as const;
+      dispatcher.record({ alarm: closed, event: 'cleared', addedPrefixes: [], tracking });
+    }
+  }
+}
+
+/** Drops the alarms and messages that are past keeping. */
+export function pruneHistory({ dispatcher, clock, config, pipeline, log }: Agent): void {
+  // Ages count from the steady clock: a calendar that leaps ahead must not empty the history.
+  const before = Math.min(clock.now, clock.calendar) - config.store.keep;
+  pipeline.options.runTask(dispatcher.alarms.prune(before, config.store.mostAlarms));
+  const orphans = dispatcher.queue.pruneOrphans(
+    config.outputs.map(({ name }) => name),
+    isoTime(before),
+  );
+  if (orphans > 0)
+    log(
+      'warning',
+      `dropped ${counted(orphans, 'old message')} for outputs that are no longer configured`,
+    );
+}

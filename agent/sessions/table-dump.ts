@@ -1,0 +1,168 @@
+import { MINUTE } from '../../proto/text/time.js';
+
+const WINDOW = 5;
+/** A dump is over once a window adds no more than this share of the table. */
+const QUIET_SHARE = 0.001;
+/** Some routers start or resume their dump minutes after Peer Up. */
+export const LATE_START = 15 * MINUTE;
+/** A table has many origins, which sets its dump apart from one AS's flood of prefixes. */
+const BURST_ORIGINS = 50;
+const BURST_SHARE = 0.02;
+
+type State =
+  /** Nothing is being dumped, but no End-of-RIB has come, so a dump may still resume. */
+  | 'quiet'
+  /** The session is up, and its first table has not begun. */
+  | 'awaiting-first'
+  | 'first'
+  /** The peer sends again a table of which stale routes are held. */
+  | 'repeat'
+  /** End-of-RIB came before any route, as BIRD sends it for a peer that comes up later. */
+  | 'awaiting-late'
+  /** A table that comes after End-of-RIB. */
+  | 'late'
+  | 'complete';
+
+type Event =
+  | 'session-up'
+  | 'session-back'
+  | 'stale-route-refreshed'
+  | 'burst'
+  | 'lull'
+  | 'lull-before-any-route'
+  | 'end-of-rib'
+  | 'end-of-rib-before-any-route';
+
+/** An event that a state does not list leaves it as it is. */
+const TRANSITIONS: Record<State, Partial<Record<Event, State>>> = {
+  quiet: {
+    'session-up': 'first',
+    'session-back': 'repeat',
+    'stale-route-refreshed': 'repeat',
+    burst: 'first',
+    'end-of-rib': 'complete',
+    'end-of-rib-before-any-route': 'complete',
+  },
+  'awaiting-first': {
+    'session-up': 'first',
+    'session-back': 'first',
+    'stale-route-refreshed': 'first',
+    lull: 'quiet',
+    'end-of-rib': 'complete',
+    'end-of-rib-before-any-route': 'awaiting-late',
+  },
+  first: {
+    lull: 'quiet',
+    'lull-before-any-route': 'awaiting-first',
+    'end-of-rib': 'complete',
+    'end-of-rib-before-any-route': 'awaiting-late',
+  },
+  repeat: {
+    'session-up': 'first',
+    burst: 'first',
+    lull: 'quiet',
+    'lull-before-any-route': 'quiet',
+    'end-of-rib': 'complete',
+    'end-of-rib-before-any-route': 'complete',
+  },
+  'awaiting-late': {
+    'session-up': 'first',
+    'session-back': 'first',
+    lull: 'complete',
+    'end-of-rib': 'complete',
+  },
+  late: {
+    'session-up': 'first',
+    'session-back': 'first',
+    lull: 'complete',
+    'lull-before-any-route': 'awaiting-late',
+    'end-of-rib': 'complete',
+    'end-of-rib-before-any-route': 'awaiting-late',
+  },
+  complete: { 'session-up': 'first', 'session-back': 'repeat', burst: 'late' },
+};
+
+/**
+ * Whether a peer is sending its whole table for one family. End-of-RIB says when that ends; where
+ * a router sends none, growth does: it ends when the table stops growing and resumes on a burst.
+ */
+export class TableDump {
+  private state: State = 'quiet';
+  private startedAt = -Infinity;
+  private firstRouteBy = -Infinity;
+  private windowEnd = 0;
+  private gained = 0;
+  private newOrigins = 0;
+  private lastOrigin = -1;
+  /** When a peer that had at most a default route sent another; -Infinity if its table had one. */
+  private firstRouteAt = Infinity;
+
+  get running(): boolean {
+    return this.state === 'first' || this.state === 'repeat' || this.state === 'late';
+  }
+
+  /** There is no earlier table to compare with, so a new prefix is no news. */
+  get isFirst(): boolean {
+    return this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
+  }
+
+  /** End-of-RIB has come. */
+  get complete(): boolean {
+    return this.state === 'complete' || this.state === 'awaiting-late' || this.state === 'late';
+  }
+
+  begin(now: number, tableIsEmpty: boolean): void {
+    this.on(tableIsEmpty ? 'session-up' : 'session-back');
+    this.startedAt = now;
+    this.firstRouteBy = now + LATE_START;
+    this.openWindow(now);
+  }
+
+  endOfRib(now: number, tableSize: number): void {
+    this.on(tableSize === 0 ? 'end-of-rib-before-any-route' : 'end-of-rib');
+    this.firstRouteBy = now + MINUTE;
+  }
+
+  finish(): void {
+    if (this.state !== 'complete') this.on('end-of-rib');
+  }
+
+  /**
+   * Notes a route that was not live; `isNew` when no stale one is held either, and `origin` is 0
+   * for a default or local route. If that shows a dump to be under way, returns since when.
+   */
+  gain(now: number, origin: number, isNew: boolean, tableSize: number): number | undefined {
+    this.gained++;
+    const isInTime = !this.complete && now < this.startedAt + LATE_START;
+    if (!isNew && isInTime && !this.running) this.on('stale-route-refreshed');
+    if (origin !== 0 && this.firstRouteAt === Infinity)
+      this.firstRouteAt = this.running || this.startedAt === -Infinity ? -Infinity : now;
+    if (this.isFirst || !isNew || origin === this.lastOrigin) return undefined;
+    this.lastOrigin = origin;
+    if (++this.newOrigins < BURST_ORIGINS) return undefined;
+    // An archive of updates may start in mid-session, and show a table only at a later reset.
+    const isReset =
+      !this.complete && this.startedAt === -Infinity && this.gained > BURST_SHARE * tableSize;
+    const followsDefaultOnly = now < this.firstRouteAt + 2 * WINDOW;
+    if (!isInTime && !isReset && !followsDefaultOnly) return undefined;
+    this.on('burst');
+    this.windowEnd = now + WINDOW;
+    return now - 2 * WINDOW;
+  }
+
+  tick(now: number, tableSize: number): void {
+    if (now < this.windowEnd) return;
+    if (this.gained <= QUIET_SHARE * tableSize)
+      this.on(tableSize > 0 || now > this.firstRouteBy ? 'lull' : 'lull-before-any-route');
+    this.openWindow(now);
+  }
+
+  private on(event: Event): void {
+    this.state = TRANSITIONS[this.state][event] ?? this.state;
+  }
+
+  private openWindow(now: number): void {
+    this.windowEnd = now + WINDOW;
+    this.gained = this.newOrigins = 0;
+  }
+}
