@@ -2,7 +2,7 @@ import { BeamwatchError, malformed } from './errors.js';
 import type { Framing } from './framer.js';
 import { LIMITS } from './limits.js';
 import { addressBits, Prefix } from './prefix.js';
-import { Reader, uint32At } from './reader.js';
+import { type Reader, uint32At } from './reader.js';
 import { wireText } from './text/printable.js';
 
 /** PDU types of RFC 8210, 5; ASPA is from draft-ietf-sidrops-8210bis. */
@@ -110,8 +110,10 @@ function readVrp(reader: Reader, family: 4 | 6, prefix: Prefix): PayloadPdu {
 
 function readAspa(reader: Reader, field: number): PayloadPdu {
   let announce = (field & 0x100) !== 0;
-  // Earlier drafts left the header field zero, and put flags and a count before the customer.
-  if (field === 0 && reader.remaining > 4) {
+  // Earlier drafts left the header field zero, and put flags and a count before the customer. A
+  // withdrawal of today leaves it zero too, so the count must fit what follows.
+  const first = uint32At(reader.bytes, reader.offset);
+  if (field === 0 && (first & 0xfefc0000) === 0 && reader.remaining === 8 + 4 * (first & 0xffff)) {
     announce = (reader.u8() & 1) === 1;
     reader.skip(3);
   }

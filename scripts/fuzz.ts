@@ -19,14 +19,14 @@ interface Plan {
 const HANG_MS = 30_000;
 const CAPTURE_BYTES = 16_384;
 
-function fuzz({ seed, milliseconds, captures }: Plan): void {
+async function fuzz({ seed, milliseconds, captures }: Plan): Promise<void> {
   const random = seededRandom(seed);
   const targets = fuzzTargets();
   targets[0].seeds.push(...captures.map((path) => readFileSync(path).subarray(0, CAPTURE_BYTES)));
   for (let inputs = 0; performance.now() < milliseconds; parentPort?.postMessage(inputs)) {
     for (const target of targets) {
       for (let i = 0; i < 100; i++, inputs++)
-        survives(target, mutate(target.seeds[i % target.seeds.length], random));
+        await survives(target, mutate(target.seeds[i % target.seeds.length], random));
     }
   }
 }
@@ -58,4 +58,4 @@ function supervise(): void {
 }
 
 if (isMainThread) supervise();
-else fuzz(workerData as Plan);
+else await fuzz(workerData as Plan);

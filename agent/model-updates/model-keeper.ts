@@ -5,7 +5,6 @@ import type { Config } from '../config/config.js';
 import type { Knowledge } from '../detection/route-change.js';
 import { runChild } from '../runtime/child-task.js';
 import type { Log } from '../runtime/log.js';
-import { loadModel } from '../scoring/load-model.js';
 import type { Model } from '../scoring/model.js';
 import { setAside } from '../store/set-aside.js';
 import { type Candidate, candidateModels, openModelStore } from './choose-model.js';
@@ -88,7 +87,7 @@ export class ModelKeeper {
       JSON.stringify(head.manifest) === JSON.stringify(inUse?.facts.manifest);
     for (const candidate of candidateModels(store, file, refuse)) {
       try {
-        return isInUse(candidate) ? inUse : await loadModel(candidate.path, store.trust);
+        return isInUse(candidate) ? inUse : await store.load(candidate.path, candidate.head);
       } catch (error) {
         refuse(candidate.path, error);
       }

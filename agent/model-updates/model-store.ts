@@ -19,7 +19,9 @@ import { LIMITS } from '../../proto/limits.js';
 import { writeAtomically } from '../../proto/program/atomic-file.js';
 import { Reader } from '../../proto/reader.js';
 import { loadModel } from '../scoring/load-model.js';
+import type { Model } from '../scoring/model.js';
 import { acquireLock } from '../store/lock.js';
+import { dropOtherTables, keepTable, loadKeptTable } from './kept-table.js';
 
 const INDEX_FORMAT = 1;
 
@@ -58,6 +60,7 @@ export class ModelStore {
   constructor(
     stateDir: string,
     private readonly root: KeyObject,
+    private readonly unpack = loadModel,
   ) {
     this.folder = join(stateDir, 'models');
     this.indexPath = join(this.folder, 'index.json');
@@ -87,6 +90,14 @@ export class ModelStore {
   needsRepair({ manifest }: BundleHead): boolean {
     const path = this.path('current');
     return manifest.sequence === this.highestSequence && (path === undefined || !existsSync(path));
+  }
+
+  /** Takes a bundle into memory, by way of its kept table if it has one. `head` is verified. */
+  async load(path: string, head: BundleHead): Promise<Model> {
+    let model = await loadKeptTable(this.folder, path, head);
+    if (!model) await keepTable(this.folder, (model = await this.unpack(path, this.trust)));
+    if (existsSync(this.folder)) dropOtherTables(this.folder, head);
+    return model;
   }
 
   /** Learns revocations. They are never unlearnt, whatever keyring comes later. */
@@ -138,9 +149,10 @@ export class ModelStore {
   }
 
   private async checkDraft(draft: string, expected: BundleHead): Promise<void> {
-    const { facts } = await loadModel(draft, this.trust, 'the bundle');
-    if (JSON.stringify(facts.manifest) !== JSON.stringify(expected.manifest))
+    const model = await this.unpack(draft, this.trust, 'the bundle');
+    if (JSON.stringify(model.facts.manifest) !== JSON.stringify(expected.manifest))
       throw new BeamwatchError('E_UNTRUSTED', 'the bundle is not the one that was announced');
+    await keepTable(this.folder, model);
   }
 
   private read(): Index {

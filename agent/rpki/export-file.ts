@@ -32,6 +32,7 @@ export async function loadRpkiExport(
         framer.push(chunk);
       },
     );
+    set.lifetimes = summary.lifetimes;
     return { ...summary, set };
   } catch (error) {
     set.release();
@@ -50,6 +51,7 @@ export class ExportFile implements RpkiSource {
   constructor(
     readonly name: string,
     private readonly ignoreExpiry: boolean,
+    private readonly ownPrefixes: string[],
     private readonly receive: RpkiReceiver,
     private readonly log: Log,
   ) {
@@ -91,6 +93,7 @@ export class ExportFile implements RpkiSource {
     const { set, ...summary } = await loadRpkiExport({
       path: this.name,
       validAt: this.ignoreExpiry ? 0 : wallClock(),
+      ownPrefixes: this.ignoreExpiry ? [] : this.ownPrefixes,
     });
     if (this.stopped) {
       set.release();

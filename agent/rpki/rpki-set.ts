@@ -20,6 +20,13 @@ export function isInvalid(validity: Validity): boolean {
   return validity === 'invalid-origin' || validity === 'invalid-length';
 }
 
+/** When a VRP's data must have been fetched anew, and when its certificate ends. */
+export interface RoaLifetime extends Omit<Vrp, 'prefix'> {
+  prefix: string;
+  expires: number;
+  notAfter: number;
+}
+
 const BUCKETS = 1 << 18;
 const ASN = 1;
 const LENGTHS = 2;
@@ -87,6 +94,23 @@ class VrpTable {
     return validity;
   }
 
+  covering(prefix: Prefix): Vrp[] {
+    const words = this.store.data;
+    const vrps: Vrp[] = [];
+    for (let length = prefix.length; length >= 0; length--) {
+      if (this.countByLength[length] === 0) continue;
+      const cover = new Prefix().copy(prefix, length);
+      for (let record = words[cover.hash() & (BUCKETS - 1)]; record !== 0; record = words[record])
+        if (this.isFor(record, cover))
+          vrps.push({
+            prefix: cover,
+            asn: words[record + ASN] >>> 0,
+            maxLength: words[record + LENGTHS] & 255,
+          });
+    }
+    return vrps;
+  }
+
   release(): void {
     this.store.release();
     this.countByLength.fill(0);
@@ -118,6 +142,8 @@ class VrpTable {
 }
 
 export class RpkiSet {
+  /** For the operator's own prefixes, where the source tells. */
+  lifetimes: RoaLifetime[] = [];
   private readonly tables = { 4: new VrpTable(4), 6: new VrpTable(6) };
   private readonly providers = new Map<number, number[]>();
 
@@ -141,6 +167,11 @@ export class RpkiSet {
   /** `origin` is undefined for a path that ends in an AS_SET, which no VRP matches. */
   validate(prefix: Prefix, origin: number | undefined): Validity {
     return this.tables[prefix.family].validate(prefix, origin);
+  }
+
+  /** The VRPs that decide on a prefix, most specific first. */
+  covering(prefix: Prefix): Vrp[] {
+    return this.tables[prefix.family].covering(prefix);
   }
 
   /** Whether `customer` names `provider` in its ASPA; undefined if it has published none. */

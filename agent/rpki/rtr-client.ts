@@ -37,9 +37,11 @@ export class RtrClient implements RpkiSource {
   readonly name: string;
   private socket: Socket | undefined;
   private version = NEWEST_VERSION;
+  /** The cache has answered on this connection, which fixes the version (RFC 8210, 7). */
+  private isNegotiated = false;
   private timers = DEFAULT_TIMERS;
   private current: RpkiSet | undefined;
-  private position: { session: number; serial: number } | undefined;
+  private position: { session: number; serial: number; version: number } | undefined;
   /** The answer in progress: a whole new set, or changes that take effect together at its end. */
   private incoming: RpkiSet | PayloadPdu[] | undefined;
   private notifiedMeanwhile = false;
@@ -85,21 +87,27 @@ export class RtrClient implements RpkiSource {
         bytes[start],
       );
     });
-    this.socket = socket;
+    let wasReached = false;
+    this.socket = socket.once('connect', () => (wasReached = true));
     readInSlices(
       socket,
       (chunk) => {
         framer.push(chunk);
       },
       (reason) => {
-        if (this.socket === socket) this.fail(reason);
+        if (this.socket !== socket) return;
+        // An old cache may just hang up on a version that it does not know.
+        this.fail(reason, wasReached && !this.isNegotiated ? this.version - 1 : NEWEST_VERSION);
       },
     );
+    this.isNegotiated = false;
     this.query();
   }
 
   private query(): void {
-    const { position, version } = this;
+    const { version } = this;
+    // A session belongs to the version in which it began.
+    const position = this.position?.version === version ? this.position : undefined;
     this.incoming = position ? [] : new RpkiSet();
     this.notifiedMeanwhile = false;
     this.socket?.write(
@@ -113,9 +121,17 @@ export class RtrClient implements RpkiSource {
   }
 
   private handle(pdu: RtrPdu, version: number): void {
-    // RFC 8210, 7: an older cache answers in its own version, or refuses ours.
-    const refused = pdu.type === 'error' && pdu.code === UNSUPPORTED_VERSION;
-    this.version = Math.max(0, Math.min(version, this.version - (refused ? 1 : 0)));
+    if (!this.isNegotiated) {
+      // RFC 8210, 7: an older cache answers in its own version or refuses ours. A notification
+      // that it sent before it read our query says nothing.
+      if (pdu.type === 'serial-notify') return;
+      if (pdu.type === 'error' && pdu.code === UNSUPPORTED_VERSION) {
+        this.fail(`the cache refuses version ${this.version}`, Math.min(version, this.version - 1));
+        return;
+      }
+      this.version = Math.min(version, this.version);
+      this.isNegotiated = true;
+    }
     switch (pdu.type) {
       case 'vrp':
       case 'aspa':
@@ -123,7 +139,7 @@ export class RtrClient implements RpkiSource {
         break;
       case 'end-of-data':
         this.commit(pdu.timers ?? DEFAULT_TIMERS);
-        this.position = { session: pdu.session, serial: pdu.serial };
+        this.position = { session: pdu.session, serial: pdu.serial, version: this.version };
         if (this.notifiedMeanwhile) this.query();
         break;
       case 'serial-notify':
@@ -131,11 +147,12 @@ export class RtrClient implements RpkiSource {
         else this.query();
         break;
       case 'cache-response':
-        if (this.position && this.position.session !== pdu.session)
+        if (Array.isArray(this.incoming) && this.position?.session !== pdu.session)
           this.startAfresh(malformed('the cache has a new session'));
         break;
       case 'cache-reset':
-        if (!this.position) throw malformed('the cache answered a Reset Query with Cache Reset');
+        if (!Array.isArray(this.incoming))
+          throw malformed('the cache answered a Reset Query with Cache Reset');
         this.position = undefined;
         this.query();
         break;
@@ -169,8 +186,8 @@ export class RtrClient implements RpkiSource {
         'info',
         `RPKI: ${counted(incoming.vrpCount, 'VRP')} and ${counted(incoming.aspaCount, 'ASPA')} from ${this.name}`,
       );
-      this.receive(incoming);
     }
+    if (!Array.isArray(incoming) || incoming.length > 0) this.receive(this.current);
     this.incoming = this.failure = undefined;
     this.expired = false;
     this.timers = timers;
@@ -196,8 +213,15 @@ export class RtrClient implements RpkiSource {
     this.fail(describeError(cause));
   }
 
-  private fail(reason: string): void {
+  /** The cache may be upgraded meanwhile, so the next connection mostly asks for the newest version. */
+  private fail(reason: string, nextVersion = NEWEST_VERSION): void {
     this.hangUp();
+    const isFallback = nextVersion >= 0 && nextVersion < this.version;
+    this.version = isFallback ? nextVersion : NEWEST_VERSION;
+    if (isFallback) {
+      this.connect();
+      return;
+    }
     if (reason !== this.failure?.reason) this.log('warning', `RPKI: ${this.name}: ${reason}`);
     this.failure = {
       reason,

@@ -8,5 +8,5 @@ export interface RpkiSource {
   stop(): void;
 }
 
-/** The receiver owns the set, and releases the one before. */
+/** The receiver owns the set, and releases the one before. A set that has changed comes again. */
 export type RpkiReceiver = (set: RpkiSet | undefined) => void;

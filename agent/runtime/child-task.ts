@@ -13,13 +13,28 @@ type Reply<Header> = { header: Header } | { failure: { code: ErrorCode; message:
 
 const COLLECT_EVERY_BYTES = 2 * 1024 * 1024;
 
-/** `onHeader` returns the function that takes the bytes. */
-export async function runChild<Header>(
+/** As for the agent: the data lies outside V8's heap, where garbage would only pile up. */
+const NODE_FLAGS = ['--no-warnings', '--max-semi-space-size=2', '--heap-growing-percent=30'];
+
+let lastChild: Promise<unknown> = Promise.resolve();
+
+/** Children take turns, so that their peaks never add up. `onHeader` returns what takes the bytes. */
+export function runChild<Header>(
   script: URL,
   request: object,
   onHeader: (header: Header) => (chunk: Buffer) => void,
 ): Promise<Header> {
-  const child = spawn(process.execPath, ['--no-warnings', fileURLToPath(script)], {
+  const turn = lastChild.then(() => spawnAndRead(script, request, onHeader));
+  lastChild = turn.catch(() => undefined);
+  return turn;
+}
+
+async function spawnAndRead<Header>(
+  script: URL,
+  request: object,
+  onHeader: (header: Header) => (chunk: Buffer) => void,
+): Promise<Header> {
+  const child = spawn(process.execPath, [...NODE_FLAGS, fileURLToPath(script)], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   await once(child, 'spawn');

@@ -7,26 +7,34 @@ import { Kernel, PAGE_BYTES } from './kernel.js';
 import { Model } from './model.js';
 import type { UnpackedModel, UnpackRequest } from './unpack-model.js';
 
+/** Takes an unpacked model's header, and returns what takes the bytes that follow. */
+export type ModelReceiver = (header: UnpackedModel) => (chunk: Uint8Array) => void;
+
 /** Verifies a bundle and takes it into memory. Nothing of a bundle that fails is ever used. */
 export async function loadModel(path: string, trust: Trust, name = path): Promise<Model> {
   try {
-    return await unpack({ path, rootKey: exportPublicKey(trust.root), revoked: trust.revoked });
+    return await receiveModel((receive) =>
+      runChild(new URL('unpack-in-child.js', import.meta.url), unpackRequest(path, trust), receive),
+    );
   } catch (error) {
     throw located(name, error);
   }
 }
 
-async function unpack(request: UnpackRequest): Promise<Model> {
+export function unpackRequest(path: string, { root, revoked }: Trust): UnpackRequest {
+  return { path, rootKey: exportPublicKey(root), revoked };
+}
+
+/** Builds a model from what `send` gives, if the kernel then reproduces onnxruntime's distances. */
+export async function receiveModel(
+  send: (receive: ModelReceiver) => Promise<UnpackedModel>,
+): Promise<Model> {
   const targets: { kernel?: Kernel; topology?: Uint8Array } = {};
-  const header = await runChild<UnpackedModel>(
-    new URL('unpack-model.js', import.meta.url),
-    request,
-    ({ ases, step, typicalDistance, topologyBytes }) => {
-      targets.kernel = new Kernel(ases, step, typicalDistance);
-      targets.topology = mappedBytes(topologyBytes);
-      return fillInTurn([targets.kernel.content, targets.topology]);
-    },
-  );
+  const header = await send(({ ases, step, typicalDistance, topologyBytes }) => {
+    targets.kernel = new Kernel(ases, step, typicalDistance);
+    targets.topology = mappedBytes(topologyBytes);
+    return fillInTurn([targets.kernel.content, targets.topology]);
+  });
   const { kernel, topology } = targets as Required<typeof targets>;
   for (const [u, v, expected] of header.references) {
     const found = kernel.distance(u, v);
@@ -38,7 +46,7 @@ async function unpack(request: UnpackRequest): Promise<Model> {
     }
   }
   const { manifest, signer, typicalDistance } = header;
-  return new Model({ manifest, signer, typicalDistance }, new Topology(topology), kernel);
+  return new Model({ manifest, signer, typicalDistance }, new Topology(topology), kernel, header);
 }
 
 /** Outside malloc's heap, which would keep the room of a model that has been replaced. */

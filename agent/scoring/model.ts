@@ -3,6 +3,7 @@ import { NO_ROW, type Relationship, type Topology } from '../../proto/bundle/top
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import type { Kernel } from './kernel.js';
+import type { UnpackedModel } from './unpack-model.js';
 
 /** What a verified bundle says of itself. */
 export interface ModelFacts {
@@ -18,6 +19,8 @@ export class Model {
     readonly facts: ModelFacts,
     readonly topology: Topology,
     readonly kernel: Kernel,
+    /** How it was unpacked, from which it can be stored and loaded again. */
+    readonly unpacked: UnpackedModel,
   ) {}
 
   knows(asn: number): boolean {

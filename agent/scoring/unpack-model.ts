@@ -1,7 +1,6 @@
-/** The child process that verifies a bundle, runs it in onnxruntime, and writes the kernel's table. */
 import { readFileSync, statSync } from 'node:fs';
 import { DIMENSIONS, verifyBundle } from '../../proto/bundle/bundle.js';
-import { openOnnxModel } from '../../proto/bundle/onnx-session.js';
+import { openOnnxModelInPlace } from '../../proto/bundle/onnx-session.js';
 import { forEachRoleBlock } from '../../proto/bundle/roles.js';
 import { parsePublicKey } from '../../proto/bundle/signing.js';
 import { Topology } from '../../proto/bundle/topology.js';
@@ -9,7 +8,7 @@ import { BeamwatchError, overLimit } from '../../proto/errors.js';
 import { seededRandom } from '../../proto/hash.js';
 import { LIMITS } from '../../proto/limits.js';
 import { median } from '../../proto/statistics.js';
-import { serveParent } from '../runtime/child-task.js';
+import { collectGarbage } from '../runtime/garbage.js';
 import type { ModelFacts } from './model.js';
 
 export interface UnpackRequest {
@@ -29,7 +28,12 @@ export interface UnpackedModel extends ModelFacts {
 
 const REFERENCE_PAIRS = 1024;
 
-await serveParent<UnpackRequest>(async ({ path, rootKey, revoked }) => {
+/** Verifies a bundle, runs it in onnxruntime, and gives the kernel's table. For children only. */
+export async function unpackModel({
+  path,
+  rootKey,
+  revoked,
+}: UnpackRequest): Promise<{ header: UnpackedModel; body: Uint8Array[] }> {
   if (statSync(path).size > LIMITS.bundleBytes)
     throw overLimit('bytes in a bundle', LIMITS.bundleBytes);
   const { manifest, signer, parts } = verifyBundle(readFileSync(path), {
@@ -38,13 +42,14 @@ await serveParent<UnpackRequest>(async ({ path, rootKey, revoked }) => {
   });
   const topology = parts['topology.bin'];
   const ases = new Topology(topology).size;
-  const model = await openOnnxModel(parts['model.onnx']);
+  const model = await openOnnxModelInPlace(parts['model.onnx']);
 
   let largest = 0;
   const heights = new Float32Array(ases);
   await forEachRoleBlock(model, ases, (first, vectors, blockHeights) => {
     largest = Math.max(largest, largestMagnitude(vectors));
     heights.set(blockHeights, first);
+    collectGarbage('minor');
   });
   if (!(largest > 0 && Number.isFinite(largest) && heights.every(Number.isFinite))) {
     throw new BeamwatchError('E_DAMAGED', 'the embeddings are zero, infinite or not numbers');
@@ -53,6 +58,7 @@ await serveParent<UnpackRequest>(async ({ path, rootKey, revoked }) => {
   const table = new Int8Array(ases * DIMENSIONS);
   await forEachRoleBlock(model, ases, (first, vectors) => {
     quantise(vectors, step, table.subarray(first * DIMENSIONS));
+    collectGarbage('minor');
   });
 
   const random = seededRandom(1);
@@ -69,7 +75,7 @@ await serveParent<UnpackRequest>(async ({ path, rootKey, revoked }) => {
     references: u.map((row, i) => [row, v[i], distance[i]]),
   };
   return { header, body: [new Uint8Array(table.buffer), new Uint8Array(heights.buffer), topology] };
-});
+}
 
 function largestMagnitude(values: Float32Array): number {
   let largest = 0;

@@ -128,7 +128,10 @@ export class Agent {
     await this.startOutputs();
     this.pipeline.configure(this.config);
     this.station.configure(this.config.bmp);
-    if (differs(before.rpki, next.rpki)) this.startRpki();
+    const readsOtherRoas =
+      next.rpki.file !== undefined && differs(ownPrefixesOf(before), ownPrefixesOf(next));
+    if (differs(before.rpki, next.rpki)) this.pipeline.useRpki(undefined);
+    if (differs(before.rpki, next.rpki) || readsOtherRoas) this.startRpki();
     await this.models.configure(this.config);
     this.log('info', 'the configuration is reloaded');
   }
@@ -189,10 +192,16 @@ export class Agent {
       this.pipeline.useRpki(set);
     };
     this.rpkiSource?.stop();
-    receive(undefined);
+
     if (rtr) this.rpkiSource = new RtrClient(rtr, receive, this.log);
     else
       this.rpkiSource =
-        file === undefined ? undefined : new ExportFile(file, ignoreExpiry, receive, this.log);
+        file === undefined
+          ? undefined
+          : new ExportFile(file, ignoreExpiry, ownPrefixesOf(this.config), receive, this.log);
   }
+}
+
+function ownPrefixesOf({ network }: Config): string[] {
+  return network.prefixes.map(({ prefix }) => prefix.toString());
 }

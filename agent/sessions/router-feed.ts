@@ -46,6 +46,10 @@ export class RouterFeed implements FeedSink {
     if (error.code === 'E_LIMIT') this.onLimit(error);
   }
 
+  treatAsWithdraw(peer: Peer, view: View, update: Update): void {
+    this.sender().update(peer, view, update, false);
+  }
+
   private sender(): Router {
     return (this.router ??= this.connect(NAMELESS));
   }

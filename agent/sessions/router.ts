@@ -1,3 +1,4 @@
+import type { AsPath } from '../../proto/bgp/as-path.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
 import type { Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
@@ -96,11 +97,12 @@ export class Router {
     else if (update.endOfRib)
       source.dump(update.endOfRib).endOfRib(this.context.clock.now, source.table.routes);
     if (!source.watched) return;
-    const mayPrepend =
-      this.prependsOwnAs || view === 'out-post-policy' || view === 'out-pre-policy';
-    const skip =
-      mayPrepend && update.path.length > 0 && update.path.asns[0] === peer.localAsn ? 1 : 0;
-    this.context.monitor.apply(source, update, skip, fromTableDump);
+    this.context.monitor.apply(
+      source,
+      update,
+      this.addedAses(peer, view, update.path),
+      fromTableDump,
+    );
   }
 
   resumeDump(peer: Peer, view: View): void {
@@ -135,6 +137,16 @@ export class Router {
       this.neighbours.delete(key);
       this.context.neighbourCount--;
     }
+  }
+
+  /** How many ASes at the front of a path the router itself put there. */
+  private addedAses({ asn, localAsn }: Peer, view: View, { asns, length }: AsPath): number {
+    const isOutbound = view === 'out-post-policy' || view === 'out-pre-policy';
+    if (length === 0 || !(this.prependsOwnAs || isOutbound)) return 0;
+    if (asns[0] === localAsn) return 1;
+    if (isOutbound || length === 1 || asns[0] === asn || asn === localAsn) return 0;
+    // With local-as, FRR's real AS comes first, and then mostly the one that it uses on the session.
+    return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
   }
 
   /** Routes may come without Peer Up, so any sign of a peer brings it up. */

@@ -1,8 +1,10 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { EnvHttpProxyAgent, fetch } from 'undici';
 import { collect } from '../../proto/byte-stream.js';
-import { BeamwatchError, describeError } from '../../proto/errors.js';
+import { BeamwatchError, describeError, hasCode } from '../../proto/errors.js';
+import { isFinalStatus } from '../../proto/http-status.js';
 import { LIMITS } from '../../proto/limits.js';
 import { writeAtomically } from '../../proto/program/atomic-file.js';
 import type { Terminal } from '../../proto/program/progress.js';
@@ -14,6 +16,7 @@ export const CAIDA_URL = 'https://publicdata.caida.org/datasets';
 /** Relationships appear days to weeks after their date; organisations have come quarterly. */
 const RELATIONSHIP_MONTHS = 3;
 const ORGANISATION_MONTHS = 12;
+const ATTEMPTS = 3;
 
 export interface CaidaSource {
   url: string;
@@ -50,11 +53,14 @@ export async function fetchCaida(
   const organisations = stamps(ORGANISATION_MONTHS).flatMap((stamp) =>
     ['txt', 'jsonl'].map((form) => `as-organizations/${stamp}.as-org2info.${form}.gz`),
   );
-  const asOrg = await firstPublished(organisations, source, readOrganisations);
-  if (!asOrg)
-    source.log.write(
-      'warning: found no organisations for the past year; the model will lack names\n',
-    );
+  const lackNames = (cause: string): undefined => {
+    source.log.write(`warning: ${cause}; the model will lack names\n`);
+    return undefined;
+  };
+  const asOrg = await firstPublished(organisations, source, readOrganisations).then(
+    (path) => path ?? lackNames('found no organisations for the past year'),
+    (error: unknown) => lackNames(`cannot get the organisations (${describeError(error)})`),
+  );
   return { asRel, asOrg };
 }
 
@@ -77,16 +83,23 @@ async function firstPublished(
   return undefined;
 }
 
+/** A busy server or a broken connection is tried again; a refusal is not. */
 async function download(url: string): Promise<Buffer | undefined> {
-  const dispatcher = new EnvHttpProxyAgent();
-  try {
-    const response = await fetch(url, { dispatcher, signal: AbortSignal.timeout(600_000) });
-    if (response.status === 404) return undefined;
-    if (!response.ok || !response.body) throw new Error(`HTTP status ${response.status}`);
-    return await collect(response.body, LIMITS.topologyFileBytes);
-  } catch (error) {
-    throw new BeamwatchError('E_NETWORK', `${url}: ${describeError(error)}`);
-  } finally {
-    await dispatcher.destroy();
+  for (let attempt = 1; ; attempt++) {
+    const dispatcher = new EnvHttpProxyAgent();
+    let status = 0;
+    try {
+      const response = await fetch(url, { dispatcher, signal: AbortSignal.timeout(600_000) });
+      status = response.status;
+      if (status === 404) return undefined;
+      if (!response.ok || !response.body) throw new Error(`HTTP status ${status}`);
+      return await collect(response.body, LIMITS.topologyFileBytes);
+    } catch (error) {
+      if (attempt === ATTEMPTS || isFinalStatus(status) || hasCode(error, 'E_LIMIT'))
+        throw new BeamwatchError('E_NETWORK', `${url}: ${describeError(error)}`);
+    } finally {
+      await dispatcher.destroy();
+    }
+    await setTimeout(1000 * attempt ** 2);
   }
 }

@@ -1,5 +1,7 @@
 import {
   BGP_UPDATE,
+  type BgpRole,
+  blankOpen,
   type Families,
   NO_FAMILIES,
   type Open,
@@ -49,6 +51,15 @@ const TERMINATION_REASONS = [
   'redundant connection',
   'closed for good by an administrator',
 ];
+
+/** RFC 9234, 4.2. */
+const COUNTERPARTS: Record<BgpRole, BgpRole> = {
+  provider: 'customer',
+  customer: 'provider',
+  'route-server': 'route-server-client',
+  'route-server-client': 'route-server',
+  peer: 'peer',
+};
 
 export const BMP_FRAMING: Framing = {
   headerBytes: 6,
@@ -112,8 +123,7 @@ export class BmpDecoder extends FramedDecoder {
     }
     // Whatever follows the BGP message is a vendor's addition.
     if (readBgpMessage(message, this.body) !== BGP_UPDATE) return;
-    this.update.read(this.body, asWidth, addPath);
-    this.sink.update(peer, view, this.update, false);
+    this.deliver(peer, view, this.update, this.update.read(this.body, asWidth, addPath));
   }
 
   private readPeerUp(reader: Reader): void {
@@ -123,6 +133,8 @@ export class BmpDecoder extends FramedDecoder {
     const received = readOpen(reader);
     const isLocRib = this.header.view === 'loc-rib';
     peer.localAsn = sent.asn;
+    peer.families = sent.families & received.families;
+    peer.role = received.role ?? (sent.role && COUNTERPARTS[sent.role]);
     // Loc-RIB has a Peer Up for each family, with made-up OPENs whose direction means nothing.
     if (isLocRib) peer.addPathIn |= sent.receivesAddPath | sent.sendsAddPath;
     else peer.addPathIn = sent.receivesAddPath & received.sendsAddPath;
@@ -172,7 +184,7 @@ function readInformation(reader: Reader): Map<number, Uint8Array> {
 
 /** The drafts keep renumbering their TLVs, so the two that matter are known by their content. */
 function readVersion4Fields(reader: Reader): { update: Reader; capabilities: Open } {
-  const capabilities = { asn: 0, receivesAddPath: NO_FAMILIES, sendsAddPath: NO_FAMILIES };
+  const capabilities = blankOpen(0);
   let update: Reader | undefined;
   while (reader.remaining > 0) {
     reader.skip(2);

@@ -1,11 +1,12 @@
 import { parseAsn } from '../asn.js';
 import { Update } from '../bgp/update.js';
-import { located, malformed } from '../errors.js';
+import { BeamwatchError, located, malformed } from '../errors.js';
 import { CollectorPeers, ESTABLISHED } from '../feed/collector-peers.js';
 import type { FeedDecoder, FeedSink } from '../feed/sink.js';
 import { Prefix } from '../prefix.js';
 import { LineSplitter } from '../text/lines.js';
 import { quoted } from '../text/printable.js';
+import { PlainLine } from './plain-line.js';
 
 export function looksLikeBgpdump(text: string): boolean {
   return /^\s*(BGP4MP|TABLE_DUMP)\w*\s*\|/im.test(text);
@@ -17,25 +18,33 @@ export class BgpdumpDecoder implements FeedDecoder {
   private readonly lines: LineSplitter;
   private readonly peers = new CollectorPeers();
   private readonly update = new Update();
+  private readonly plain = new PlainLine(this.peers);
+  /** How the line in hand spells its peer, for the plain reader to know it by next time. */
+  private spelling: Uint8Array | undefined = undefined;
   private cutShort = false;
 
   constructor(
     head: Uint8Array,
     private readonly sink: FeedSink,
   ) {
-    this.lines = new LineSplitter(head, (line, lineNumber, ended) => {
-      if (line.startsWith('#')) return;
-      this.messages++;
-      try {
-        this.readLine(
-          line.split('|').map((field) => field.trim()),
-          ended,
-        );
-      } catch (error) {
-        if (ended) sink.malformed(located(`line ${lineNumber}`, error));
-        else this.cutShort = true;
-      }
-    });
+    this.lines = new LineSplitter(
+      head,
+      (line, lineNumber, ended) => {
+        if (line.startsWith('#')) return;
+        this.messages++;
+        try {
+          this.readLine(
+            line.split('|').map((field) => field.trim()),
+            ended,
+          );
+        } catch (error) {
+          if (ended) sink.malformed(located(`line ${lineNumber}`, error));
+          else this.cutShort = true;
+        }
+        this.spelling = undefined;
+      },
+      (bytes, start, end) => this.readPlainLine(bytes, start, end),
+    );
   }
 
   push(chunk: Uint8Array): void {
@@ -47,11 +56,31 @@ export class BgpdumpDecoder implements FeedDecoder {
     return this.cutShort;
   }
 
+  private readPlainLine(bytes: Buffer, start: number, end: number): boolean {
+    const { plain, update, sink } = this;
+    const peer = plain.read(bytes, start, end, update);
+    if (!peer) {
+      this.spelling =
+        plain.peerEnd > 0 ? bytes.subarray(plain.peerStart, plain.peerEnd) : undefined;
+      return false;
+    }
+    this.messages++;
+    try {
+      sink.time?.(plain.time);
+      sink.update(peer, 'pre-policy', update, plain.isTableEntry);
+    } catch (error) {
+      if (!(error instanceof BeamwatchError)) throw error;
+      sink.malformed(error);
+    }
+    return true;
+  }
+
   private readLine(fields: string[], ended: boolean): void {
     if (fields.length < 6) throw malformed('too few fields for bgpdump -m');
     const [source, time, action, address, asn, ...rest] = fields;
     const kind = action.toUpperCase();
     const peer = this.peers.get(Prefix.parse(address).address, parseAsn(asn));
+    if (this.spelling) this.peers.remember(this.spelling, 0, this.spelling.length, peer);
     const seconds = parseTime(time);
     if (kind === 'STATE') {
       this.sink.time?.(seconds);

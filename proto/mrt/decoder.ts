@@ -14,6 +14,8 @@ const TABLE_DUMP_V2 = 13;
 const BGP4MP = 16;
 const BGP4MP_ET = 17;
 const PEER_INDEX_TABLE = 1;
+/** Older collectors wrote at most 4,096 bytes a record, headers included, and dropped the rest. */
+const CUT_BYTES = 4000;
 
 /** All types of RFC 6396, 4 and appendix B. Those without BGP routes are skipped. */
 function isMrtType(type: number): boolean {
@@ -99,18 +101,35 @@ export class MrtDecoder extends FramedDecoder {
   private readBgp4mp(reader: Reader, subtype: number): void {
     const form = BGP4MP_SUBTYPES[subtype];
     if (!form) return;
+    const start = reader.offset;
     const asn = form.width === 4 ? reader.u32() : reader.u16();
     reader.skip(form.width + 2);
     const addressBytes = reader.u16() === 2 ? 16 : 4;
-    const peer = this.peers.get(formatAddress(reader.view(addressBytes)), asn);
+    const address = reader.skip(addressBytes);
+    const { bytes, offset: end } = reader;
+    const peer =
+      this.peers.recall(bytes, start, end) ??
+      this.peers.remember(
+        bytes,
+        start,
+        end,
+        this.peers.get(formatAddress(bytes.subarray(address, end)), asn),
+      );
     reader.skip(addressBytes);
+    const { remaining } = reader;
     if (form.stateChange) {
       const [before, after] = [reader.u16(), reader.u16()];
       if (after === ESTABLISHED) this.sink.peerUp?.(peer);
       else if (before === ESTABLISHED) this.sink.peerDown?.(peer, 'the session closed');
-    } else if (readBgpMessage(reader, this.inner) === BGP_UPDATE) {
-      this.update.read(this.inner, form.width, form.addPath ? BOTH_FAMILIES : NO_FAMILIES);
-      this.sink.update(peer, form.local ? 'out-post-policy' : 'pre-policy', this.update, false);
+    } else if (readBgpMessage(reader, this.inner, remaining >= CUT_BYTES) === BGP_UPDATE) {
+      const isCut = uint32At(bytes, end + addressBytes + 14) % 0x10000 > remaining;
+      const fault = this.update.read(
+        this.inner,
+        form.width,
+        form.addPath ? BOTH_FAMILIES : NO_FAMILIES,
+        isCut,
+      );
+      this.deliver(peer, form.local ? 'out-post-policy' : 'pre-policy', this.update, fault);
     }
   }
 

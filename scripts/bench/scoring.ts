@@ -71,7 +71,7 @@ function measure(model: Model, cache: boolean): { rate: number; total: number } 
 }
 
 const twin = scalarTwin(simd.kernel, simd.facts.typicalDistance);
-const scalar = new Model(simd.facts, simd.topology, twin);
+const scalar = new Model(simd.facts, simd.topology, twin, simd.unpacked);
 print(`${counted(pairs.length / 2, 'change')}, median of ${ROUNDS} rounds`);
 for (const cache of [false, true]) {
   const [fast, slow] = [measure(simd, cache), measure(scalar, cache)];

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { generateKeyPairSync } from 'node:crypto';
 import { parseConfig } from '../../agent/config/config.js';
 import { RouterFeed } from '../../agent/sessions/router-feed.js';
@@ -36,7 +37,7 @@ import {
 export interface FuzzTarget {
   name: string;
   seeds: Buffer[];
-  parse(input: Buffer): void;
+  parse(input: Buffer): unknown;
 }
 
 const CONFIG = `[bmp]\nlisten = ["127.0.0.1:1"]\n[own]\nas = 64500\nupstreams = ["AS1", "1.10"]\n[[own.prefix]]\nprefix = "192.0.2.0/24"\n[[allow]]\nreason = "x"\nvia = [7]\nuntil = 2030-01-01T00:00:00Z\n[[snmp]]\ntarget = "[::1]:162"\ncommunity = { file = "x" }\n`;
@@ -203,7 +204,7 @@ export function fuzzTargets(): FuzzTarget[] {
         'ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,24\n',
         '{"metadata":{},"roas":[{"asn":1,"prefix":"::/0","maxLength":8}],"aspas":[{"customer":"AS1","providers":[2]}]}',
       ),
-      parse: (input) => readRpkiExport(input, { vrp: ignore, aspa: ignore }),
+      parse: (input) => readRpkiExport(Readable.from([input]), { vrp: ignore, aspa: ignore }),
     },
     { name: 'configuration', seeds: text(CONFIG), parse: (input) => parseConfig(input.toString()) },
     bundleTarget(),
@@ -229,9 +230,9 @@ export function mutate(seed: Buffer, random: () => number): Buffer {
 }
 
 /** A parser may refuse its input with a named cause. Anything else that it throws is a bug. */
-export function survives(target: FuzzTarget, input: Buffer): void {
+export async function survives(target: FuzzTarget, input: Buffer): Promise<void> {
   try {
-    target.parse(input);
+    await target.parse(input);
   } catch (error) {
     if (!(error instanceof BeamwatchError))
       throw new Error(`${target.name} crashed on ${input.toString('base64')}`, { cause: error });

@@ -150,22 +150,23 @@ t.test('AS numbers and prefixes', async (t) => {
 });
 
 t.test('RPKI exports', async (t) => {
-  const payloads = (text) => {
+  const payloads = async (text) => {
     const seen = [];
-    readRpkiExport(Buffer.from(text), {
+    // A byte at a time, so that nothing can hang on where a chunk ends.
+    await readRpkiExport(Readable.from([...Buffer.from(text)].map((byte) => Buffer.of(byte))), {
       vrp: ({ prefix, maxLength, asn }) => seen.push(`${prefix}-${maxLength} ${asn}`),
       aspa: ({ customer, providers }) => seen.push(`${customer}>${providers}`),
     });
     return seen;
   };
   t.same(
-    payloads(
+    await payloads(
       '{"roas":[{"asn":1,"prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer_asid":1,"providers":[2,3]}]}',
     ),
     ['10.0.0.0/8-24 1', '1>2,3'],
   );
   t.same(
-    payloads(
+    await payloads(
       '\ufeff{"roas":[{"asn":"AS1","prefix":"10.0.0.0/8","maxLength":24}],"aspas":[{"customer":"AS1","providers":["AS2"]}]}',
     ),
     ['10.0.0.0/8-24 1', '1>2'],
@@ -175,12 +176,25 @@ t.test('RPKI exports', async (t) => {
     'VRPs\n"URI";"ASN";"IP Prefix";"Max Length"\nx;1;10.0.0.0/8;24\n;;;\n',
     'AS1,10.0.0.0/8,24',
   ]) {
-    t.same(payloads(csv), ['10.0.0.0/8-24 1']);
+    t.same(await payloads(csv), ['10.0.0.0/8-24 1']);
   }
-  t.throws(
+  t.same(
+    await payloads(
+      '{"roas":[],"provider_authorizations":{"ipv4":[{"customer_asid":1,"providers":[2]}],"ipv6":[{"customer_asid":1,"providers":[2,3]}]}}',
+    ),
+    ['1>2,3'],
+    "Debian 12's rpki-client",
+  );
+  t.same(
+    await payloads(Buffer.from('\ufeff{"roas":[{"asn":1,"prefix":"10.0.0.0/8"}]}', 'utf16le')),
+    ['10.0.0.0/8-8 1'],
+  );
+  await t.rejects(payloads('{"vrps":[]}'), /no "roas" list/);
+  await t.rejects(payloads('{"roas":[{"asn":1}]}'), /entry 1 of "roas": the prefix is missing/);
+  await t.rejects(
     () => payloads('ASN,IP Prefix,Max Length\nAS1,10.0.0.0/8,7'),
     /line 2: "7" is no maximum length/,
   );
-  t.throws(() => payloads('{"roas":[{"asn":1,'), /cut short/);
-  t.throws(() => payloads('hello'), /not an RPKI export/);
+  await t.rejects(() => payloads('{"roas":[{"asn":1,'), /cut short/);
+  await t.rejects(() => payloads('hello'), /not an RPKI export/);
 });
