@@ -2,8 +2,9 @@
 // V8 gets a small heap: the tables lie outside it, and garbage would only pile up.
 import { runCommandLine } from '../proto/program/command-line.js';
 import { addAlarmCommands } from './commands/alarms.js';
-import { addConfigCommands } from './commands/configure.js';
+import { addCheckConfigCommand } from './commands/check-config.js';
 import { addDecodeCommand } from './commands/decode.js';
+import { addInitCommand } from './commands/init.js';
 import { addModelCommands } from './commands/model.js';
 import { addReplayCommand } from './commands/replay.js';
 import { addRunCommand } from './commands/run.js';
@@ -17,7 +18,8 @@ const COMMANDS = [
   addAlarmCommands,
   addSilenceCommands,
   addTestAlarmCommand,
-  addConfigCommands,
+  addInitCommand,
+  addCheckConfigCommand,
   addModelCommands,
   addReplayCommand,
   addDecodeCommand,

@@ -1,9 +1,16 @@
+import { UNRELATED } from '../proto/bundle/topology.js';
 import type { AlarmSink, StoredAlarm } from './alarms/alarm.js';
 import { Baseline } from './baseline/baseline.js';
 import type { LearntState } from './baseline/snapshot.js';
 import type { Config } from './config/config.js';
 import type { Detector, DetectorContext } from './detection/detector.js';
-import { EvidenceDetector } from './detection/evidence-detector.js';
+import {
+  type DetectorSettings,
+  EvidenceDetector,
+  type Experiment,
+} from './detection/evidence-detector.js';
+import type { DeclaredNetwork } from './detection/own/declared-network.js';
+import type { Visibility } from './detection/own/visibility.js';
 import { PAPER_KEY } from './detection/paper/correlator.js';
 import { PaperDetector } from './detection/paper/paper-detector.js';
 import type { Knowledge } from './detection/route-change.js';
@@ -11,6 +18,8 @@ import type { RpkiSet } from './rpki/rpki-set.js';
 import type { TaskRunner } from './runtime/background.js';
 import { Clock } from './runtime/clock.js';
 import type { Log } from './runtime/log.js';
+import type { ModelFacts } from './scoring/model.js';
+import { NeighbourRoles } from './sessions/roles.js';
 import { RouteMonitor } from './sessions/route-monitor.js';
 import { Routers } from './sessions/routers.js';
 import { Rib } from './tables/route-table.js';
@@ -24,7 +33,7 @@ export interface PipelineOptions {
   clock?: Clock;
   /** Seeds the baseline's hashes: secret in service, fixed in a replay. */
   seed?: number;
-  withoutScore?: boolean;
+  experiment?: Experiment;
 }
 
 /** Routes in, alarms out: tables, monitor and detector, wired once for `run` and `replay`. */
@@ -35,9 +44,11 @@ export class Pipeline {
   readonly detector: Detector;
   readonly monitor: RouteMonitor;
   readonly routers: Routers;
+  /** The model by which neighbours were last given their roles. */
+  private rolesModel: ModelFacts | undefined = undefined;
 
   constructor(readonly options: PipelineOptions) {
-    const { config, log, runTask, onAlarm, onLimit, withoutScore } = options;
+    const { config, log, runTask, onAlarm, onLimit, experiment } = options;
     const { rib } = this;
     const clock = (this.clock = options.clock ?? new Clock());
     this.knowledge = {
@@ -46,8 +57,12 @@ export class Pipeline {
       baseline: new Baseline(rib.prefixes, options.seed ?? 0),
     };
     this.monitor = new RouteMonitor(rib, clock);
+    const roles = new NeighbourRoles(
+      config.network,
+      (asn, neighbour) => this.knowledge.model?.relationship(asn, neighbour) ?? UNRELATED,
+    );
     this.routers = new Routers(
-      { rib, monitor: this.monitor, clock, log, policy: config.bmp, neighbourCount: 0 },
+      { rib, monitor: this.monitor, clock, log, roles, policy: config.bmp, neighbourCount: 0 },
       runTask,
     );
     const context: DetectorContext = {
@@ -62,12 +77,16 @@ export class Pipeline {
     this.detector =
       config.mode === 'paper'
         ? new PaperDetector(context)
-        : new EvidenceDetector(context, {
-            network: config.network,
-            hold: config.hold,
-            withoutScore,
-          });
+        : new EvidenceDetector(context, settingsOf(config), experiment);
     this.monitor.observer = this.detector;
+  }
+
+  /** What the outside view needs of the detector. Paper mode reads no declarations, and has none. */
+  get guarded(): { network: DeclaredNetwork; visibility: Visibility } | undefined {
+    const { detector } = this;
+    return detector instanceof EvidenceDetector
+      ? { network: detector.network, visibility: detector.checks.visibility }
+      : undefined;
   }
 
   get learnt(): LearntState {
@@ -82,17 +101,25 @@ export class Pipeline {
 
   /** Runs what is due at the clock's time. */
   tick(): void {
+    if (this.knowledge.model?.facts !== this.rolesModel) {
+      this.rolesModel = this.knowledge.model?.facts;
+      this.routers.assignRoles();
+    }
     this.routers.tick();
     this.detector.tick();
   }
 
-  configure({ network, hold }: Config): void {
-    if (this.detector instanceof EvidenceDetector) this.detector.configure({ network, hold });
+  configure(config: Config): void {
+    this.routers.roles.configure(config.network);
+    this.routers.assignRoles();
+    if (this.detector instanceof EvidenceDetector) this.detector.configure(settingsOf(config));
   }
 
+  /** Takes a new set, or the same again when it has changed. */
   useRpki(set: RpkiSet | undefined): void {
     if (this.knowledge.rpki !== set) this.knowledge.rpki?.release();
     this.knowledge.rpki = set;
+    if (set && this.detector instanceof EvidenceDetector) this.detector.review();
   }
 
   /** Returns false for an alarm that the other mode raised, which this one cannot follow. */
@@ -102,4 +129,8 @@ export class Pipeline {
     if (isOfThisMode) this.detector.restore(stored);
     return isOfThisMode;
   }
+}
+
+function settingsOf({ network, hold, rpki }: Config): DetectorSettings {
+  return { network, hold, expectsRpki: (rpki.file ?? rpki.rtr) !== undefined };
 }

@@ -61,6 +61,15 @@ export class Prefix {
     return true;
   }
 
+  equals(other: Prefix): boolean {
+    return this.length === other.length && this.covers(other);
+  }
+
+  /** Longer than networks accept from one another: a /24, or a /48 in IPv6. */
+  get isTooLong(): boolean {
+    return this.length > (this.family === 4 ? 24 : 48);
+  }
+
   hash(seed = 0): number {
     let hash = mix(mix(seed, this.family * 256 + this.length), this.words[0]);
     if (this.family === 6) for (let i = 1; i < 4; i++) hash = mix(hash, this.words[i]);
@@ -135,4 +144,28 @@ export function formatDistinguisher(bytes: Uint8Array): string {
   if (short(0) === 2) return `${uint32At(bytes, 2)}:${short(6)}`;
   if (short(0) === 0) return `${short(2)}:${uint32At(bytes, 4)}`;
   return Buffer.from(bytes).toString('hex');
+}
+
+/** IPv4 first, then by address, covers before their parts. */
+export function comparePrefixes(a: Prefix, b: Prefix): number {
+  const differing = a.words.findIndex((word, i) => word !== b.words[i]);
+  return (
+    a.family - b.family ||
+    (differing < 0 ? a.length - b.length : (a.words[differing] >>> 0) - (b.words[differing] >>> 0))
+  );
+}
+
+/** Address space that is never routed on the Internet: RFC 1918, 6598, 3927, 4193 and loopback. */
+const INTERNAL_SPACE = [
+  '10.0.0.0/8',
+  '172.16.0.0/12',
+  '192.168.0.0/16',
+  '100.64.0.0/10',
+  '169.254.0.0/16',
+  '127.0.0.0/8',
+  'fc00::/7',
+].map((text) => Prefix.parse(text));
+
+export function isInternalSpace(prefix: Prefix): boolean {
+  return INTERNAL_SPACE.some((space) => space.covers(prefix));
 }

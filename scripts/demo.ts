@@ -1,4 +1,4 @@
-/** Trains a model on a made-up Internet, and plays a router with a hijack and a leak to the agent. */
+/** Trains a model on a made-up Internet, and plays a router with a hijack and two leaks to the agent. */
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,7 +6,15 @@ import { print } from '../proto/program/command-line.js';
 import { HOUR, MINUTE, unixTime } from '../proto/text/time.js';
 import { AGENT, RunningAgent, TRAINER } from './support/running-agent.js';
 import { ToyInternet } from './support/toy-internet.js';
-import { bytes, endOfRib, initiation, monitoring, peerUp, type WirePeer } from './support/wire.js';
+import {
+  bytes,
+  endOfRib,
+  initiation,
+  monitoring,
+  OWN_ASN,
+  peerUp,
+  type WirePeer,
+} from './support/wire.js';
 
 const folder = process.argv.at(2) ?? 'out/demo';
 const file = (name: string): string => join(folder, name);
@@ -16,6 +24,11 @@ const start = unixTime('2026-01-01T09:00:00Z');
 const upstreams = backbones
   .slice(0, 3)
   .map((asn, i) => ({ asn, address: `192.0.2.${i + 1}`, time: start }));
+
+const customer = { asn: stubs[10], address: '192.0.2.10', time: start };
+/** The same session as the router sees it after its import policy. */
+const acceptedFromCustomer = { ...customer, flags: 0x40 };
+const CONFIG = `[detection]\nhold = "2s"\n[own]\nas = ${OWN_ASN}\nupstreams = [${backbones.slice(0, 3).join(', ')}]\ncustomers = [${customer.asn}]\n`;
 
 /** The agent goes by arrival time. `after` matters only when the saved capture is replayed. */
 function announce(peer: WirePeer, after: number, prefix: string, path: number[]): Buffer {
@@ -57,7 +70,32 @@ function capture(): Buffer {
       ...internet.path(backbones[1], stub),
     ]),
   );
-  return bytes(initiation('edge1', 'demo router'), ...tables, ...churn, ...hijack, ...leak);
+  // A customer passes on what it hears from its other provider, and no filter stops it.
+  const views = [customer, acceptedFromCustomer];
+  const customersTable = views.flatMap((view) => [
+    announce(view, 0, internet.prefix(customer.asn), [customer.asn]),
+    endOfRib(view),
+  ]);
+  const customersLeak = stubs
+    .slice(300, 340)
+    .flatMap((stub) =>
+      views.map((view) =>
+        announce(view, HOUR + 40 * MINUTE, internet.prefix(stub), [
+          customer.asn,
+          ...internet.path(backbones[3], stub),
+        ]),
+      ),
+    );
+  return bytes(
+    initiation('edge1', 'demo router'),
+    ...tables,
+    peerUp(customer),
+    ...customersTable,
+    ...churn,
+    ...hijack,
+    ...leak,
+    ...customersLeak,
+  );
 }
 
 function organisations(): string {
@@ -82,7 +120,7 @@ mkdirSync(folder, { recursive: true });
 writeFileSync(file('as-rel.txt'), internet.asRelationships());
 writeFileSync(file('as-org.jsonl'), organisations());
 writeFileSync(file('capture.bmp'), capture());
-writeFileSync(file('beamwatch.toml'), '[detection]\nhold = "2s"\n');
+writeFileSync(file('beamwatch.toml'), CONFIG);
 
 run(TRAINER, 'keygen', '--out', keys);
 run(
@@ -113,7 +151,7 @@ const agent = await RunningAgent.start(state, flags);
 await agent.connect(capture());
 const { routes, routeChanges } = await agent.statusWhen(
   'the alarms',
-  ({ openAlarms }) => openAlarms.warning + openAlarms.critical >= 2,
+  ({ openAlarms }) => openAlarms.warning + openAlarms.critical >= 3,
 );
 print(
   `a generated router sent ${routes} routes and ${routeChanges} changes over BMP to 127.0.0.1:${agent.port}`,
@@ -122,4 +160,4 @@ await agent.stop();
 
 run(AGENT, 'alarms', '--state-dir', state);
 run(AGENT, 'report', '--state-dir', state, '--out', file('report.html'));
-print(['', 'All of this data is synthetic: the networks, the router, the hijack and the leak.']);
+print(['', 'All of this data is synthetic: the networks, the router, the hijack and the leaks.']);

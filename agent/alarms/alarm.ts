@@ -3,11 +3,32 @@ import type { Comparison } from './comparison.js';
 /** Fields are only ever added within a version. docs/alarm-schema.md describes each. */
 export const ALARM_SCHEMA = 1;
 
+/** A message names only so many of an alarm's prefixes. */
+export const LISTED_PREFIXES = 100;
+
 export const SEVERITIES = ['info', 'warning', 'critical'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
 export function atLeast(severity: Severity, least: Severity): boolean {
   return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(least);
+}
+
+export function graver(a: Severity, b: Severity): Severity {
+  return atLeast(a, b) ? a : b;
+}
+
+/** Whom an alarm concerns, nearest first. */
+export const SCOPES = ['own', 'neighbour', 'watched', 'internet'] as const;
+export type Scope = (typeof SCOPES)[number];
+
+/** What the router did with a route. Loc-RIB alone cannot tell a rejected route from a worse one. */
+export type Acceptance = 'accepted' | 'rejected' | 'not-selected' | 'unknown';
+
+/** How far a route has spread among the peers of route collectors. */
+export interface OutsideReach {
+  peers: number;
+  of: number;
+  collectors: string[];
 }
 
 export type RoutingKind =
@@ -21,11 +42,27 @@ export type RoutingKind =
   | 'own-wrong-upstream'
   | 'own-as-leak'
   | 'own-as-origin'
+  | 'own-internal-route'
+  | 'own-private-as'
+  | 'own-roa-invalid'
+  | 'own-roa-missing'
+  | 'own-roa-expiring'
+  | 'own-aspa-incomplete'
+  | 'own-prefix-unannounced'
+  | 'own-prefix-invisible'
+  | 'upstream-table-lost'
+  | 'upstreams-down'
+  | 'neighbour-leak'
+  | 'neighbour-hijack'
+  | 'path-poisoning'
   | 'routing-anomaly';
 
 export type HealthKind =
   | 'router-gone'
   | 'router-silent'
+  | 'feed-blind'
+  | 'outside-blind'
+  | 'output-refused'
   | 'model-missing'
   | 'model-overdue'
   | 'model-refused'
@@ -72,6 +109,7 @@ export interface Alarm {
   id: string;
   category: 'routing' | 'health';
   kind: AlarmKind;
+  scope: Scope;
   /** The highest reached. */
   severity: Severity;
   state: 'open' | 'cleared';
@@ -93,6 +131,11 @@ export interface Alarm {
   /** The share of the changes that each of the paper's patterns explains. */
   patterns: Record<Pattern, number>;
   example: ExampleChange | null;
+  /** Null unless a monitored router received the route. */
+  acceptance: Acceptance | null;
+  /** Of the example's origin; null without RPKI data. */
+  rpki: 'valid' | 'invalid-origin' | 'invalid-length' | 'not-found' | null;
+  outside: OutsideReach | null;
   /** The reason of the allow rule that keeps it at info. */
   allowedBy: string | null;
   muted: boolean;
@@ -104,12 +147,22 @@ export const MERGED = 'merged into';
 
 export type EventType = 'raised' | 'escalated' | 'updated' | 'cleared';
 
+/** The least severity that a rule gives an incident, whatever its findings add up to. */
+export interface SeverityBounds {
+  least: Severity;
+  /** The same once the router has accepted one of its routes. */
+  ifAccepted: Severity;
+  /** The most, while every route came from a neighbour and the router has rejected them all. */
+  ifRejected: Severity;
+}
+
 /** What a detector needs to carry on with an alarm after a restart. */
 export interface Tracking {
   key: string;
   weight?: number;
   signatures?: string[];
   permanent?: boolean;
+  bounds?: SeverityBounds;
 }
 
 export interface AlarmChange {
@@ -119,6 +172,8 @@ export interface AlarmChange {
   /** Prefixes that earlier changes of this alarm did not name. */
   addedPrefixes: string[];
   tracking: Tracking;
+  /** It has gained an own prefix or a suspect, which an earlier acknowledgement does not cover. */
+  isNews?: boolean;
 }
 
 export type AlarmSink = (change: AlarmChange) => void;
@@ -135,6 +190,7 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
     id,
     category: 'routing',
     kind,
+    scope: 'own',
     severity: 'info',
     state: 'open',
     summary: '',
@@ -151,8 +207,17 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
     evidence: [],
     patterns: { P1: 0, P2: 0, P3: 0, P4: 0 },
     example: null,
+    acceptance: null,
+    rpki: null,
+    outside: null,
     allowedBy: null,
     muted: false,
     acknowledgedAt: null,
   };
+}
+
+/** A stored alarm, with the fields that the release which stored it did not have. */
+export function completed(stored: Alarm): Alarm {
+  const scope = stored.category === 'health' || stored.kind.startsWith('own-') ? 'own' : 'internet';
+  return Object.assign(blankAlarm(stored.id, stored.kind, stored.openedAt), { scope }, stored);
 }

@@ -1,5 +1,5 @@
-import { counted, shortened } from '../../proto/text/printable.js';
-import type { Alarm, AlarmKind, EventType, Pattern } from './alarm.js';
+import { counted, shortened, someOf } from '../../proto/text/printable.js';
+import type { Acceptance, Alarm, AlarmKind, EventType, Pattern } from './alarm.js';
 
 const CALL_SUSPECT =
   'ask the NOC of the first suspect to withdraw it, and its upstream to filter it. Until then, reject the route at your border.';
@@ -53,6 +53,67 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     advice:
       'Look for a stray static route or redistribution. If the prefix is yours, add it to the configuration.',
   },
+  'own-internal-route': {
+    title: 'You send an internal route',
+    advice:
+      'Filter it in the export policy towards the second suspect. If it is meant to go out, declare it or raise its max_length.',
+  },
+  'own-private-as': {
+    title: 'You send a private AS',
+    advice: 'Remove private AS numbers in the export policy towards the second suspect.',
+  },
+  'own-roa-invalid': {
+    title: 'Your route is RPKI-invalid',
+    advice:
+      "Correct the ROA in your registry's portal. Networks that validate drop the route until then.",
+  },
+  'own-roa-missing': {
+    title: 'Your ROA has disappeared',
+    advice:
+      "Check the ROA in your registry's portal, and whether your validator can reach its repository.",
+  },
+  'own-roa-expiring': {
+    title: 'Your ROA is about to expire',
+    advice:
+      'Renew the ROA. If it is not near its end, check that your validator can reach its repository.',
+  },
+  'own-aspa-incomplete': {
+    title: 'Your ASPA lacks an upstream',
+    advice: "Add the upstream to your ASPA in your registry's portal.",
+  },
+  'own-prefix-unannounced': {
+    title: 'Your prefix is not announced',
+    advice: 'Check the route that originates it, and the export policy towards your upstreams.',
+  },
+  'own-prefix-invisible': {
+    title: 'Your prefix has left the Internet',
+    advice:
+      'Check that you still announce it and that its ROA is right, then ask your upstreams about their filters.',
+  },
+  'upstream-table-lost': {
+    title: 'An upstream has lost its table',
+    advice:
+      'Check the session and ask the upstream. Until it is back, stop preferring its routes and its default.',
+  },
+  'upstreams-down': {
+    title: 'All upstreams are down',
+    advice: 'Check the links and BGP sessions to your upstreams now.',
+  },
+  'neighbour-leak': {
+    title: 'A neighbour is leaking',
+    advice:
+      "Limit the first suspect to its own and its customers' prefixes in your import policy, and tell its NOC.",
+  },
+  'neighbour-hijack': {
+    title: "A neighbour announces others' addresses",
+    advice:
+      'Reject the prefix from the first suspect unless it can show its right to it, and tell its NOC.',
+  },
+  'path-poisoning': {
+    title: 'Your AS is written into a path',
+    advice:
+      'Nothing, unless you need to reach this prefix: the suspect keeps its route away from you.',
+  },
   'routing-anomaly': {
     title: 'Routing anomaly',
     advice: 'Compare the old and new path, then ask the suspects whether the change is intended.',
@@ -65,6 +126,20 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     title: 'Router silent',
     advice:
       'Check that the router still monitors its peers, or set bmp.silent_after if its tables are that quiet.',
+  },
+  'feed-blind': {
+    title: 'Feed shows no hijacks',
+    advice:
+      "Change the router's BMP configuration as the alarm says; docs/routers.md has each vendor's lines.",
+  },
+  'outside-blind': {
+    title: 'Outside view blind',
+    advice: 'Check the way to RIS Live, and any proxy. Detection from your routers goes on.',
+  },
+  'output-refused': {
+    title: 'Message refused',
+    advice:
+      'Check the receiver with "beamwatch test-alarm". The alarm itself is in "beamwatch alarms".',
   },
   'model-missing': {
     title: 'No model',
@@ -159,6 +234,32 @@ export function describePatterns({ patterns, changes }: Alarm): string[] {
     );
 }
 
+const ACCEPTANCE: Record<Acceptance, string> = {
+  accepted: 'accepted by your router',
+  rejected: 'rejected by your filter',
+  'not-selected': 'not in Loc-RIB, so rejected or not the best route',
+  unknown: 'cannot tell whether it was accepted, as the router shows only pre-policy routes',
+};
+
+/** What the router, RPKI and the outside view say of the route, where they say anything. */
+export function routeFacts({
+  acceptance,
+  rpki,
+  outside,
+  example,
+}: Alarm): [label: string, text: string][] {
+  const facts: [string, string | null][] = [
+    ['policy', acceptance && ACCEPTANCE[acceptance]],
+    ['RPKI', rpki],
+    [
+      'outside',
+      outside &&
+        `${example ? 'seen' : 'withdrawn'} by ${outside.peers} of ${outside.of} collector peers, at ${someOf(outside.collectors, 6)}`,
+    ],
+  ];
+  return facts.filter((fact): fact is [string, string] => Boolean(fact[1]));
+}
+
 export function stateNotes(alarm: Alarm): string[] {
   return [
     alarm.state === 'cleared'
@@ -176,7 +277,10 @@ export function alarmLine(alarm: Alarm, event: EventType): string {
   const head = `${event === 'cleared' ? 'CLEARED' : alarm.severity.toUpperCase()} ${KINDS[alarm.kind].title}${event === 'updated' || event === 'escalated' ? ` (${event})` : ''} [${id}]`;
   const ending = event === 'cleared' ? `; ${String(alarm.clearReason)}` : '';
   if (!example) return `${head}: ${shortened(alarm.summary, 600)}${ending}`;
-  return `${head}: ${prefixList(alarm, 3)}; suspect ${suspectList(alarm, 1)}; old path ${shortPath(example.oldPath)}; new path ${shortPath(example.newPath)}${ending}`;
+  // The line is short, so a doubt is worth its room only where the answer decides the severity.
+  const isDoubtIdle = alarm.acceptance === 'unknown' && !alarm.kind.startsWith('neighbour-');
+  const facts = routeFacts(isDoubtIdle ? { ...alarm, acceptance: null } : alarm);
+  return `${head}: ${prefixList(alarm, 3)}; suspect ${suspectList(alarm, 1)}; old path ${shortPath(example.oldPath)}; new path ${shortPath(example.newPath)}${facts.map(([label, text]) => `; ${label} ${text.split(',')[0]}`).join('')}${ending}`;
 }
 
 /** A few lines, for a terminal. */
@@ -197,6 +301,7 @@ export function alarmBrief(alarm: Alarm): string[] {
     `  suspects  ${suspectList(alarm)}`,
     `  old path  ${shortPath(example.oldPath)}${cover}`,
     `  new path  ${shortPath(example.newPath)}`,
+    ...routeFacts(alarm).map(([label, text]) => `  ${label.padEnd(8)}  ${text}`),
   ];
 }
 
@@ -209,9 +314,14 @@ export function allowRuleFor(alarm: Alarm): string[] {
     .split(' ')
     .at(-1);
   const suspect = alarm.responsible.at(0);
-  const isAboutPath = ['route-leak', 'forged-path', 'own-wrong-upstream', 'own-as-leak'].includes(
-    kind,
-  );
+  const isAboutPath = [
+    'route-leak',
+    'forged-path',
+    'own-wrong-upstream',
+    'own-as-leak',
+    'neighbour-leak',
+    'path-poisoning',
+  ].includes(kind);
   const prefixes =
     alarm.prefixCount <= 10
       ? [`prefixes = [${alarm.prefixes.map((prefix) => `"${prefix}"`).join(', ')}]`]

@@ -15,6 +15,16 @@ const MOST_OWNED_PREFIXES = LIMITS.prefixes / 2;
 const SUCCESSION_HOURS = 3 * PROBATION_HOURS;
 /** Marks a prefix that a live change brought, and that no daily refresh has found standing yet. */
 const NEWCOMER = 1 << 30;
+/** Marks an owner that no table has shown. Anyone can become one, so it vouches for nothing inside. */
+const SELF_APPOINTED = 1 << 29;
+const FLAGS = NEWCOMER | SELF_APPOINTED;
+/** A /16 holds this many /24s and their covers. */
+const MOST_NEARBY = 512;
+/** Assigned AS numbers lie below this, so they have a counter each. */
+const ORIGIN_COUNTERS = 1 << 19;
+
+/** When a view's table was last there, by the calendar, and how many routes it had. */
+export type TableRecord = [seenAt: number, routes: number];
 
 /**
  * What is usual in this feed: each prefix's owner (its main origin) and further origins, ASes that
@@ -24,6 +34,11 @@ export class Baseline {
   readonly facts: FactTable;
   ownedPrefixes = 0;
   newcomers = 0;
+  /** The views whose tables it has learnt from, by a hash of their names. */
+  readonly tables = new Map<number, TableRecord>();
+  /** It was learnt by an earlier run, and so is older than any table of this one. */
+  isInherited = false;
+  private readonly ownedByOrigin = new Int32Array(ORIGIN_COUNTERS);
   /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
   private readonly owners = new LastingWords(2 * (LIMITS.prefixes + 1));
 
@@ -40,9 +55,15 @@ export class Baseline {
 
   /** The hour at which the owner last announced the prefix, or -1 if it has none. */
   lastSeen(id: PrefixId): number {
-    return 2 * id + 1 < this.owners.data.length
-      ? (this.owners.data[2 * id + 1] & ~NEWCOMER) - 1
-      : -1;
+    return 2 * id + 1 < this.owners.data.length ? (this.owners.data[2 * id + 1] & ~FLAGS) - 1 : -1;
+  }
+
+  isSelfAppointed(id: PrefixId): boolean {
+    return this.lastSeen(id) >= 0 && (this.owners.data[2 * id + 1] & SELF_APPOINTED) !== 0;
+  }
+
+  prefixCountOf(origin: number): number {
+    return this.ownedByOrigin[origin % ORIGIN_COUNTERS];
   }
 
   /** The prefix itself, or else its closest cover, that has an owner. */
@@ -55,6 +76,25 @@ export class Baseline {
     return NO_PREFIX;
   }
 
+  /** Whether an AS owns a prefix in a block, with a title no weaker than that to `beside`. */
+  ownsInside(origin: number, block: Prefix, beside: Prefix): boolean {
+    const isWeak = this.isSelfAppointed(this.prefixes.find(beside));
+    let budget = MOST_NEARBY;
+    for (const id of this.prefixes.findInside(block)) {
+      if (this.ownerOf(id) === origin && (isWeak || !this.isSelfAppointed(id))) return true;
+      if (--budget === 0) break;
+    }
+    return false;
+  }
+
+  /** The owners of the covers that tables have shown. */
+  ownersAbove(prefix: Prefix): number[] {
+    return this.prefixes
+      .coversOf(prefix)
+      .filter((id) => !this.prefixes.isDefault(id) && !this.isSelfAppointed(id))
+      .flatMap((id) => this.ownerOf(id) ?? []);
+  }
+
   /** Whether the prefix has had this origin. Asking about one that it has keeps it fresh. */
   hasOrigin(id: PrefixId, prefix: Prefix, origin: number): boolean {
     const lastSeen = this.lastSeen(id);
@@ -65,13 +105,16 @@ export class Baseline {
       if (lastSeen >= 0)
         this.facts.add(FURTHER_ORIGIN, prefix.hash(this.facts.seed), owner, 0, 'established');
     }
-    this.setOwner(id, origin, this.facts.hour);
+    if (owner !== (origin | 0) || lastSeen !== this.facts.hour)
+      this.setOwner(id, origin, this.facts.hour);
     return true;
   }
 
   /** A prefix that has no owner gets one at once if the teaching is established. */
   learnOrigin(id: PrefixId, prefix: Prefix, origin: number, teaching: Teaching): void {
     const owner = this.ownerOf(id);
+    if (owner === origin && teaching === 'established')
+      this.owners.data[2 * id + 1] &= ~SELF_APPOINTED;
     if (owner === origin && this.lastSeen(id) === this.facts.hour) return;
     if (owner === origin || (owner === undefined && teaching === 'established')) {
       this.setOwner(id, origin, this.facts.hour);
@@ -83,10 +126,11 @@ export class Baseline {
 
   /** Like an established origin, but a prefix new to the baseline is kept only while there is room. */
   welcome(id: PrefixId, prefix: Prefix, origin: number): void {
+    if (this.ownerOf(id) === origin) return;
     const owned = this.ownedPrefixes;
     this.learnOrigin(id, prefix, origin, 'established');
     if (this.ownedPrefixes === owned) return;
-    this.owners.data[2 * id + 1] |= NEWCOMER;
+    this.owners.data[2 * id + 1] |= FLAGS;
     this.newcomers++;
   }
 
@@ -118,7 +162,7 @@ export class Baseline {
     return this.facts.has(LINK, Math.min(a, b), Math.max(a, b), 0);
   }
 
-  /** `through` has passed routes from `from` on to `to`. */
+  /** `through` has passed routes from `from` on to `to`, which is 0 for the monitored router. */
   hasTransit(to: number, through: number, from: number): boolean {
     return this.facts.has(TRANSIT, to, through, from);
   }
@@ -133,19 +177,26 @@ export class Baseline {
         0,
         teaching,
       );
-      if (i > 1) this.facts.add(TRANSIT, hops[i - 2], hops[i - 1], hops[i], teaching);
+      this.facts.add(TRANSIT, i > 1 ? hops[i - 2] : 0, hops[i - 1], hops[i], teaching);
     }
   }
 
-  setOwner(id: PrefixId, origin: number, hour: number): void {
-    if (this.lastSeen(id) < 0) {
+  setOwner(id: PrefixId, origin: number, hour: number, isSelfAppointed = false): void {
+    const before = this.ownerOf(id);
+    if (before === undefined) {
       if (this.ownedPrefixes === MOST_OWNED_PREFIXES) return;
       this.ownedPrefixes++;
       this.prefixes.retain(id);
       this.owners.reserve(2 * id + 2);
     }
-    this.owners.data[2 * id] = origin;
-    this.owners.data[2 * id + 1] = (this.owners.data[2 * id + 1] & NEWCOMER) | (hour + 1);
+    const { data } = this.owners;
+    if (before !== origin >>> 0) {
+      if (before !== undefined) this.ownedByOrigin[before % ORIGIN_COUNTERS]--;
+      this.ownedByOrigin[(origin >>> 0) % ORIGIN_COUNTERS]++;
+    }
+    data[2 * id] = origin;
+    data[2 * id + 1] =
+      (data[2 * id + 1] & FLAGS) | (isSelfAppointed ? SELF_APPOINTED : 0) | (hour + 1);
   }
 
   /**
@@ -162,8 +213,9 @@ export class Baseline {
         this.forget(id);
         continue;
       }
-      const coverOwner = this.ownerOf(this.closestOwned(NO_PREFIX, this.prefixes.read(id, prefix)));
-      if (coverOwner !== undefined && coverOwner !== owner)
+      const cover = this.closestOwned(NO_PREFIX, this.prefixes.read(id, prefix));
+      const coverOwner = this.ownerOf(cover);
+      if (coverOwner !== undefined && coverOwner !== owner && !this.isSelfAppointed(cover))
         this.learnPartners(owner, coverOwner, 'established');
     }
     yield* this.facts.expire();
@@ -175,6 +227,7 @@ export class Baseline {
 
   private forget(id: PrefixId): void {
     this.settle(id);
+    this.ownedByOrigin[(this.owners.data[2 * id] >>> 0) % ORIGIN_COUNTERS]--;
     this.owners.data[2 * id + 1] = 0;
     this.ownedPrefixes--;
     this.prefixes.release(id);

@@ -10,10 +10,15 @@ import { Prefix } from '../../proto/prefix.js';
 import type { PrefixIndex } from '../tables/prefix-index.js';
 import type { Baseline } from './baseline.js';
 
-const SNAPSHOT_FORMAT = 1;
+/** Format 2 added the tables, self-appointed owners, and probation by hours stood. */
+const SNAPSHOT_FORMAT = 2;
 const HEADER = 1;
 /** Pairs of slot and word. */
 const FACTS = 2;
+/** For each view: the hash of its name, when it was last there, and its routes. */
+const TABLES = 3;
+/** Added to an owner's prefix length. */
+const SELF_APPOINTED = 256;
 /** Owner, hour, length and address: four words for IPv4, seven for IPv6. */
 const OWNERS = { 4: 4, 6: 6 } as const;
 const BLOCK_ITEMS = 8192;
@@ -63,6 +68,9 @@ function* blocksOf({ baseline, prefixes, mode, threshold }: LearntState): Genera
     threshold: threshold.value,
   };
   yield block(HEADER, bytes.write(JSON.stringify(header), 8));
+  const tables = [...baseline.tables].slice(-BLOCK_ITEMS).flat(2);
+  words.set(tables, 2);
+  yield block(TABLES, 4 * tables.length);
   for (let slot = 0; slot < facts.words.length;) {
     let at = 2;
     for (; slot < facts.words.length && at + 2 <= BLOCK_WORDS; slot++) {
@@ -80,7 +88,7 @@ function* blocksOf({ baseline, prefixes, mode, threshold }: LearntState): Genera
         if (baseline.lastSeen(id) < 0 || prefixes.read(id, prefix).family !== family) continue;
         words[at++] = baseline.ownerOf(id) ?? 0;
         words[at++] = baseline.lastSeen(id);
-        words[at++] = prefix.length;
+        words[at++] = prefix.length + (baseline.isSelfAppointed(id) ? SELF_APPOINTED : 0);
         for (let i = 0; i < (family === 4 ? 1 : 4); i++) words[at++] = prefix.words[i];
       }
       yield block(OWNERS[family], 4 * (at - 2));
@@ -102,16 +110,24 @@ export async function loadSnapshot(path: string, state: LearntState): Promise<vo
       hash.update(await read(at, Math.min(bytes.length, end - at)));
     if (end <= 0 || !hash.digest().equals(await read(end, HASH_BYTES)))
       throw new BeamwatchError('E_DAMAGED', 'its checksum is wrong');
+    const { baseline } = state;
+    let format = SNAPSHOT_FORMAT;
     for (let at = 0; at < end;) {
       await read(at, 8);
       const [kind, length] = words;
       const content = await read(at + 8, length);
-      if (kind === HEADER) applyHeader(path, JSON.parse(content.toString()) as Header, state);
+      if (kind === HEADER)
+        format = applyHeader(path, JSON.parse(content.toString()) as Header, state);
+      else if (kind === TABLES)
+        for (let i = 0; i < length / 4; i += 3)
+          baseline.tables.set(words[i], [words[i + 1] >>> 0, words[i + 2]]);
       else if (kind === FACTS)
-        for (let i = 0; i < length / 4; i += 2) state.baseline.facts.words[words[i]] = words[i + 1];
+        for (let i = 0; i < length / 4; i += 2) baseline.facts.words[words[i]] = words[i + 1];
       else applyOwners(words.subarray(0, length / 4), kind === OWNERS[4] ? 4 : 6, state);
       at += 8 + length;
     }
+    if (format === 1) baseline.facts.upgradeProbation();
+    baseline.isInherited = format === 1 ? baseline.ownedPrefixes > 0 : baseline.tables.size > 0;
   } finally {
     await file.close();
   }
@@ -121,10 +137,11 @@ function applyHeader(
   path: string,
   { format, seed, hour, mode, threshold }: Header,
   state: LearntState,
-): void {
+): number {
   requireFormat(path, format, SNAPSHOT_FORMAT);
   Object.assign(state.baseline.facts, { seed, hour });
   if (mode === state.mode) state.threshold.value = threshold;
+  return format;
 }
 
 function applyOwners(words: Int32Array, family: 4 | 6, { baseline, prefixes }: LearntState): void {
@@ -132,10 +149,10 @@ function applyOwners(words: Int32Array, family: 4 | 6, { baseline, prefixes }: L
   const addressWords = family === 4 ? 1 : 4;
   prefix.family = family;
   for (let at = 0; at < words.length; at += 3 + addressWords) {
-    prefix.length = words[at + 2];
+    prefix.length = words[at + 2] % SELF_APPOINTED;
     for (let i = 0; i < addressWords; i++) prefix.words[i] = words[at + 3 + i];
     const id = prefixes.acquire(prefix);
-    baseline.setOwner(id, words[at], words[at + 1]);
+    baseline.setOwner(id, words[at], words[at + 1], words[at + 2] >= SELF_APPOINTED);
     prefixes.release(id);
   }
 }

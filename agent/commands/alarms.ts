@@ -9,7 +9,7 @@ import { SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
 import { parseDuration, parseTime } from '../config/values.js';
 import { explain } from '../report/explain.js';
-import { jsonOption, stateOptions } from './options.js';
+import { jsonOption, scopeOption, stateOptions } from './options.js';
 import { withStore } from './stored-state.js';
 
 function pastTime(text: string): number {
@@ -23,6 +23,7 @@ const filterOptions = {
   as: option('With this AS as a suspect or on a path', parseAsn),
   severity: { choices: SEVERITIES, describe: 'At least this severe (warning; with --json, info)' },
   state: { choices: ['open', 'cleared'], describe: 'Only open or only cleared alarms' },
+  ...scopeOption,
   limit: option('Only the newest so many', numberIn(1, 1e9)),
 } as const;
 
@@ -43,7 +44,12 @@ export function addAlarmCommands(parser: Argv): void {
       (argv) =>
         withStore(argv, (store) => {
           const leastSeverity = argv.severity ?? (argv.json ? 'info' : 'warning');
-          const alarms = store.list({ ...argv, asn: argv.as, leastSeverity });
+          const alarms = store.list({
+            ...argv,
+            asn: argv.as,
+            scopes: argv.scope?.flat(),
+            leastSeverity,
+          });
           if (argv.json) for (const alarm of alarms) printJson(store.withAllPrefixes(alarm));
           else
             print([
@@ -82,6 +88,7 @@ export function addAlarmCommands(parser: Argv): void {
         const filter = {
           ...argv,
           asn: argv.as,
+          scopes: argv.scope?.flat(),
           leastSeverity: argv.severity ?? 'warning',
           limit: argv.limit ?? 1000,
         };

@@ -22,7 +22,7 @@ interface RouteFields {
 export function addDecodeCommand(parser: Argv): void {
   parser.command(
     'decode <files..>',
-    'Print the routes in BMP, MRT or bgpdump files',
+    'Print the routes in BMP, MRT, bgpdump or RIS Live files',
     (command) =>
       command
         .positional('files', {
@@ -64,6 +64,7 @@ async function decode(files: string[], json: boolean): Promise<void> {
         ...(fields as object),
         pathId,
         vrf: peer.vrf,
+        collector: peer.collector,
         time,
       };
       const words = [

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { describeError } from '../../proto/errors.js';
 import type { Prefix } from '../../proto/prefix.js';
 import { listOption, option, usageError } from '../../proto/program/command-line.js';
+import { SCOPES } from '../alarms/alarm.js';
 import {
   BMP_PORT,
   type Config,
@@ -22,6 +23,7 @@ import {
   snmpOutput,
   syslogOutput,
 } from '../config/output-config.js';
+import { oneOf } from '../config/section.js';
 import { parseExactPrefix } from '../config/values.js';
 
 export const SYSTEM_CONFIG = '/etc/beamwatch/beamwatch.toml';
@@ -39,6 +41,11 @@ export const stateOptions = {
   'state-dir': option('The folder for alarms and learnt state (/var/lib/beamwatch)', path),
 };
 export const jsonOption = { json: { type: 'boolean', describe: 'Print JSON' } } as const;
+export const scopeOption = {
+  scope: listOption(`Only alarms of this scope: ${SCOPES.join(', ')}`, (text) =>
+    text.split(',').map(oneOf(SCOPES)),
+  ),
+};
 export const modelOptions = {
   model: option('A model bundle', path),
   trust: option("The publisher's root.pub", path),

@@ -2,19 +2,19 @@ import type { Argv } from 'yargs';
 import { writeAtomically } from '../../proto/program/atomic-file.js';
 import { option, print, printJson, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
-import { atLeast, SEVERITIES } from '../alarms/alarm.js';
+import { atLeast, SCOPES, SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
 import { readRootKey } from '../model-updates/root-key.js';
 import { loadRpkiExport } from '../rpki/export-file.js';
 import { commandLog } from '../runtime/log.js';
 import { loadModel } from '../scoring/load-model.js';
 import { Replay, type ReplaySummary } from '../sources/replay.js';
-import { configFrom, configOption, detectionOptions, jsonOption } from './options.js';
+import { configFrom, configOption, detectionOptions, jsonOption, scopeOption } from './options.js';
 
 export function addReplayCommand(parser: Argv): void {
   parser.command(
     'replay <files..>',
-    'Find incidents in recorded BMP, MRT or bgpdump files',
+    'Find incidents in recorded BMP, MRT, bgpdump or RIS Live files',
     (command) =>
       command
         .positional('files', {
@@ -30,6 +30,7 @@ export function addReplayCommand(parser: Argv): void {
           },
           ...detectionOptions,
           ...jsonOption,
+          ...scopeOption,
           severity: {
             choices: SEVERITIES,
             describe: 'The least severity to print (warning; with --json, info)',
@@ -54,8 +55,10 @@ export function addReplayCommand(parser: Argv): void {
       // What was found before a damaged file is still printed, but gets no summary.
       const failure = await replay.read(argv.files).catch((error: unknown) => error as Error);
       const { alarms, summary } = replay.finish();
-      const shown = alarms.filter(({ severity }) =>
-        atLeast(severity, argv.severity ?? (argv.json ? 'info' : 'warning')),
+      const shown = alarms.filter(
+        ({ severity, scope }) =>
+          atLeast(severity, argv.severity ?? (argv.json ? 'info' : 'warning')) &&
+          (argv.scope?.flat() ?? SCOPES).includes(scope),
       );
       for (const alarm of shown) {
         if (argv.json) printJson(alarm);

@@ -5,7 +5,7 @@ import { Prefix } from '../../proto/prefix.js';
 import { print, printJson, usageError } from '../../proto/program/command-line.js';
 import { counted, tabulated } from '../../proto/text/printable.js';
 import { describeDuration, unixTime, wallClock } from '../../proto/text/time.js';
-import type { RouterStatus, Status } from '../report/status.js';
+import { hasSource, type RouterStatus, type Status } from '../report/status.js';
 import { askAgent, callAgent, notRunning } from '../service/control-socket.js';
 import type { RouteListing } from '../service/route-listing.js';
 import { configFrom, type Flags, jsonOption, stateOptions } from './options.js';
@@ -92,7 +92,7 @@ async function check(flags: Flags): Promise<void> {
       `${counted(routers, 'router')}, ${counted(routes, 'route')}, ${critical} critical and ${warning} warning alarms open${critical + warning > 0 && unhandled === 'info' ? ', all acknowledged or muted' : ''}.`,
       ...health.map(({ summary }) => summary),
     ].join(' ');
-    const code = routers === 0 ? 2 : { info: 0, warning: 1, critical: 2 }[unhandled];
+    const code = hasSource(status) ? { info: 0, warning: 1, critical: 2 }[unhandled] : 2;
     finish(
       code,
       `${plain(text)} | routers=${routers} routes=${routes} critical=${critical} warning=${warning}`,
@@ -109,7 +109,7 @@ function ago(time: string | null): string {
 }
 
 function describeStatus(status: Status): string[] {
-  const { model, rpki, openAlarms } = status;
+  const { model, rpki, outside, openAlarms } = status;
   const facts = [
     [
       'agent',
@@ -136,12 +136,18 @@ function describeStatus(status: Status): string[] {
         : 'not configured',
     ],
     [
+      'outside',
+      outside
+        ? `${outside.problem === null ? 'watching' : `blind (${outside.problem})`}: ${counted(outside.peers, 'collector peer')}, last message ${ago(outside.lastMessageAt)}, from ${outside.source}`
+        : 'off',
+    ],
+    [
       'open alarms',
       `${openAlarms.critical} critical, ${openAlarms.warning} warning, ${openAlarms.info} info`,
     ],
-    ...status.outputs.map(({ name, delivered, pending, error }) => [
+    ...status.outputs.map(({ name, delivered, pending, refused, error }) => [
       'output',
-      `${name}: ${delivered} sent, ${pending} waiting${error === null ? '' : `; ${error}`}`,
+      `${name}: ${delivered} sent, ${pending} waiting${refused > 0 ? `, ${refused} refused` : ''}${error === null ? '' : `; ${error}`}`,
     ]),
     ['SNMP engine', `0x${status.snmpEngineId}`],
   ];
@@ -160,27 +166,30 @@ function describeRouter(router: RouterStatus): string[] {
   const errors =
     counted(router.errors, 'error') +
     (router.lastError === null ? '' : ` (last: ${router.lastError})`);
-  const rows = router.peers.flatMap(({ address, asn, vrf, state, downReason, views }) => {
-    const peer = [
-      vrf === null ? address : `${address} in ${vrf}`,
-      `AS${asn}`,
-      downReason === null ? state : `down: ${downReason}`,
-    ];
-    return views.length === 0
-      ? [peer]
-      : views.map((view) => [
-          ...peer,
-          view.view,
-          view.state,
-          view.routes.toLocaleString('en'),
-          ago(view.lastUpdateAt),
-        ]);
-  });
+  const rows = router.peers.flatMap(
+    ({ address, asn, vrf, role, roleSource, state, downReason, views }) => {
+      const peer = [
+        vrf === null ? address : `${address} in ${vrf}`,
+        `AS${asn}`,
+        roleSource === null ? role : `${role} (${roleSource})`,
+        downReason === null ? state : `down: ${downReason}`,
+      ];
+      return views.length === 0
+        ? [peer]
+        : views.map((view) => [
+            ...peer,
+            view.view,
+            view.state,
+            view.routes.toLocaleString('en'),
+            ago(view.lastUpdateAt),
+          ]);
+    },
+  );
   return [
     '',
     `${router.name}: ${router.state} since ${router.since}, last message ${ago(router.lastMessageAt)}, ${errors}, ${router.otherFamilyUpdates} updates of other families`,
     ...tabulated(
-      [['PEER', 'AS', 'SESSION', 'VIEW', 'STATE', 'ROUTES', 'LAST UPDATE'], ...rows],
+      [['PEER', 'AS', 'ROLE', 'SESSION', 'VIEW', 'STATE', 'ROUTES', 'LAST UPDATE'], ...rows],
       '  ',
     ),
   ];

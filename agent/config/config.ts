@@ -8,13 +8,14 @@ import { DAY, HOUR } from '../../proto/text/time.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
 import { type NetworkConfig, readNetworkConfig } from './network-config.js';
 import { DEFAULT_ENTERPRISE, type OutputConfig, readOutputs } from './output-config.js';
-import { type Convert, flag, integer, oneOf, parsed, Section, text } from './section.js';
+import { asNumber, type Convert, flag, integer, oneOf, parsed, Section, text } from './section.js';
 import { parseDuration, parseExactPrefix } from './values.js';
 
 const CONFIG_FORMAT = 1;
 export const BMP_PORT = 11019;
 export const RTR_PORT = 323;
 export const HTTP_PORT = 9319;
+const RIS_LIVE_URL = 'wss://ris-live.ripe.net/v1/ws/';
 export const MODES = ['default', 'paper'] as const;
 export type Mode = (typeof MODES)[number];
 
@@ -22,7 +23,8 @@ export type Mode = (typeof MODES)[number];
 export interface ViewPolicy {
   /** Route distinguishers or VRF names. */
   vrfs: string[];
-  adjRibOut: boolean;
+  /** Unless it is set, what is sent is watched as far as `[own]` needs it. */
+  adjRibOut: boolean | undefined;
 }
 
 export interface BmpConfig extends ViewPolicy {
@@ -47,6 +49,13 @@ export interface RpkiConfig {
   ignoreExpiry: boolean;
 }
 
+export interface OutsideConfig {
+  /** The WebSocket address of RIS Live; undefined leaves the outside view off. */
+  risLive: string | undefined;
+  /** Collector peers whose routes are dropped, by AS. */
+  ignoredPeers: number[];
+}
+
 export interface Config {
   stateDir: string;
   enterprise: number;
@@ -57,6 +66,7 @@ export interface Config {
   model: ModelConfig;
   rpki: RpkiConfig;
   network: NetworkConfig;
+  outside: OutsideConfig;
   outputs: OutputConfig[];
   http: { listen?: Endpoint; hosts: string[] };
   store: { keep: number; mostAlarms: number };
@@ -96,6 +106,8 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     'rpki',
     'own',
     'watch',
+    'outside',
+    'mail',
     'allow',
     'syslog',
     'snmp',
@@ -118,6 +130,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     model: readModel(root.section('model')),
     rpki: readRpki(root.section('rpki')),
     network: readNetworkConfig(root),
+    outside: readOutside(root.section('outside')),
     outputs: readOutputs(root, enterprise),
     http: {
       listen: root.has('http')
@@ -141,7 +154,7 @@ function readBmp(section: Section): BmpConfig {
     allow: section.list('allow', parsed(parseExactPrefix)),
     connect: section.list('connect', endpoint(BMP_PORT)),
     vrfs: section.list('vrfs', text),
-    adjRibOut: section.optional('adj_rib_out', flag) ?? false,
+    adjRibOut: section.optional('adj_rib_out', flag),
     silentAfter: section.optional('silent_after', duration) ?? HOUR,
   };
   section.optional('listen', () => {
@@ -178,6 +191,16 @@ export function requireModelUrl(source: string): string {
   if (url?.protocol === 'https:' || (url?.protocol === 'http:' && isLoopback(url.hostname)))
     return source;
   throw malformed('a model source must be a folder or an https:// URL (http:// only on loopback)');
+}
+
+function readOutside(section: Section): OutsideConfig {
+  section.only('ris_live', 'ignore_peers');
+  const risLive = section.optional('ris_live', (value) => {
+    if (typeof value === 'boolean') return value ? RIS_LIVE_URL : undefined;
+    if (/^wss?:\/\//i.test(text(value)) && URL.canParse(text(value))) return text(value);
+    throw malformed('must be true, false, or a ws:// or wss:// URL');
+  });
+  return { risLive, ignoredPeers: section.list('ignore_peers', asNumber) };
 }
 
 function readRpki(section: Section): RpkiConfig {

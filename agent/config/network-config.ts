@@ -1,5 +1,5 @@
 import { addressBits, type Prefix } from '../../proto/prefix.js';
-import { asNumber, integer, parsed, type Section, text } from './section.js';
+import { asNumber, flag, integer, parsed, type Section, text } from './section.js';
 import { parseExactPrefix, parseTime } from './values.js';
 
 export interface OwnPrefix {
@@ -25,6 +25,8 @@ export interface NetworkConfig {
   upstreams: number[];
   peers: number[];
   customers: number[];
+  /** The monitored routers are an exchange's route servers, and their neighbours its members. */
+  isRouteServer: boolean;
   prefixes: OwnPrefix[];
   watchedPrefixes: Prefix[];
   watchedAses: number[];
@@ -34,7 +36,9 @@ export interface NetworkConfig {
 const prefix = parsed(parseExactPrefix);
 
 export function readNetworkConfig(root: Section): NetworkConfig {
-  const own = root.section('own').only('as', 'upstreams', 'peers', 'customers', 'prefix');
+  const own = root
+    .section('own')
+    .only('as', 'upstreams', 'peers', 'customers', 'route_server', 'prefix');
   const watch = root.section('watch').only('prefixes', 'ases');
   const [ases, upstreams, peers, customers] = ['as', 'upstreams', 'peers', 'customers'].map((key) =>
     own.list(key, asNumber),
@@ -46,6 +50,7 @@ export function readNetworkConfig(root: Section): NetworkConfig {
     upstreams,
     peers,
     customers,
+    isRouteServer: own.optional('route_server', flag) ?? false,
     prefixes: own.sections('prefix').map((section) => readOwnPrefix(section, ases)),
     watchedPrefixes: watch.list('prefixes', prefix),
     watchedAses: watch.list('ases', asNumber),

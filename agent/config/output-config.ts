@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { malformed } from '../../proto/errors.js';
 import { quoted } from '../../proto/text/printable.js';
-import { SEVERITIES, type Severity } from '../alarms/alarm.js';
-import { type Endpoint, formatEndpoint, parseEndpoint } from './endpoint.js';
+import { type Scope, SCOPES, SEVERITIES, type Severity } from '../alarms/alarm.js';
+import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
 import { flag, integer, oneOf, parsed, type Section, text } from './section.js';
 import { Secret } from './values.js';
 
@@ -10,6 +10,8 @@ interface Common {
   /** Names the output in logs and `status`, and keys its queue across restarts. */
   name: string;
   leastSeverity: Severity;
+  /** Unless it is given, all. */
+  scopes?: readonly Scope[];
   perMinute: number;
 }
 
@@ -39,15 +41,35 @@ export interface SnmpConfig extends Common, Endpoint {
   security: { community: Secret } | { user: SnmpUser };
 }
 
-export type WebhookConfig = Common & { type: 'webhook'; url: Secret; token?: Secret };
+export interface WebhookConfig extends Common {
+  type: 'webhook';
+  format: (typeof WEBHOOK_FORMATS)[number];
+  url: Secret;
+  token?: Secret;
+  /** For Telegram. */
+  chatId?: string;
+}
+
+export interface MailConfig extends Common, Endpoint {
+  type: 'mail';
+  security: keyof typeof MAIL_PORTS;
+  from: string;
+  to: string[];
+  login?: { user: string; password: Secret };
+  caFile?: string;
+  attachReport: boolean;
+}
+
 export type OutputConfig =
-  SyslogConfig | SnmpConfig | WebhookConfig | (Common & { type: 'journal' });
+  SyslogConfig | SnmpConfig | WebhookConfig | MailConfig | (Common & { type: 'journal' });
 
 /** RFC 5612 sets this enterprise number aside for documentation. */
 export const DEFAULT_ENTERPRISE = 32473;
 
 const PER_MINUTE = 60;
-const COMMON_KEYS = ['name', 'severity', 'per_minute'];
+const COMMON_KEYS = ['name', 'severity', 'scope', 'per_minute'];
+const WEBHOOK_FORMATS = ['json', 'discord', 'teams', 'telegram'] as const;
+const MAIL_PORTS = { starttls: 587, tls: 465, none: 25 };
 const AUTH_PROTOCOLS = ['sha-256', 'sha-224', 'sha-384', 'sha-512', 'sha'] as const;
 const PRIV_PROTOCOLS = ['aes', 'aes-256', 'aes-256-c'] as const;
 const FACILITIES = new Map([
@@ -95,6 +117,7 @@ export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
     syslog: readSyslog,
     snmp: readSnmp,
     webhook: readWebhook,
+    mail: readMail,
     journal: readJournal,
   };
   const outputs: OutputConfig[] = [];
@@ -105,6 +128,7 @@ export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
       output.leastSeverity =
         section.optional('severity', oneOf(SEVERITIES)) ?? output.leastSeverity;
       output.perMinute = section.optional('per_minute', integer(1, 100_000)) ?? output.perMinute;
+      if (section.has('scope')) output.scopes = section.list('scope', oneOf(SCOPES));
       if (outputs.some(({ name }) => name === output.name))
         throw section.error(
           'name',
@@ -168,7 +192,10 @@ function readSnmp(section: Section, enterprise: number): SnmpConfig {
 }
 
 function readWebhook(section: Section): WebhookConfig {
-  section.only('url', 'token', ...COMMON_KEYS);
+  section.only('url', 'token', 'format', 'chat_id', ...COMMON_KEYS);
+  const format = section.optional('format', oneOf(WEBHOOK_FORMATS)) ?? 'json';
+  if (section.has('chat_id') !== (format === 'telegram'))
+    throw section.error('chat_id', 'goes with format = "telegram", which needs it');
   // A chat webhook's URL is its password, so the name holds only a digest of how it is given.
   const digest = section.required('url', (value) => {
     if (typeof value === 'string') requireHttpUrl(value);
@@ -178,10 +205,75 @@ function readWebhook(section: Section): WebhookConfig {
     type: 'webhook',
     name: `webhook ${digest}`,
     leastSeverity: 'warning',
-    perMinute: 20,
+    // Critical alarms have as many again, and Telegram takes 20 a minute in all.
+    perMinute: format === 'telegram' ? 10 : 20,
+    format,
+    chatId: section.optional('chat_id', (value) =>
+      typeof value === 'bigint' ? String(value) : text(value),
+    ),
     url: section.required('url', section.secret),
     token: section.optional('token', section.secret),
   };
+}
+
+function readMail(section: Section): MailConfig {
+  section.only(
+    'server',
+    'security',
+    'from',
+    'to',
+    'user',
+    'password',
+    'ca_file',
+    'attach_report',
+    ...COMMON_KEYS,
+  );
+  const security =
+    section.optional('security', oneOf(['starttls', 'tls', 'none'] as const)) ?? 'starttls';
+  const server = section.required(
+    'server',
+    parsed((given) => parseEndpoint(given, MAIL_PORTS[security])),
+  );
+  const address = parsed((given) => {
+    if (!/^([^<>\p{Cc}]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@,]+@[^\s<>@,]+)$/u.test(given))
+      throw malformed(`${quoted(given)} is not one mail address`);
+    return given;
+  });
+  const to = section.list('to', address);
+  if (to.length === 0) throw section.error('to', 'is missing');
+  const hasLogin = section.has('user') || section.has('password');
+  if (hasLogin && security === 'none' && !isLoopback(server.host))
+    throw section.error(
+      'security',
+      'must not be "none" with a password, which would go in the clear',
+    );
+  return {
+    type: 'mail',
+    name: `mail ${to[0]}`,
+    leastSeverity: 'warning',
+    perMinute: 10,
+    ...server,
+    security,
+    from: section.required('from', address),
+    to,
+    login: hasLogin
+      ? {
+          user: section.required('user', text),
+          password: section.required('password', section.secret),
+        }
+      : undefined,
+    caFile: section.optional('ca_file', section.file),
+    attachReport: section.optional('attach_report', flag) ?? false,
+  };
+}
+
+export function secretsOf(output: OutputConfig): Secret[] {
+  if (output.type === 'webhook') return output.token ? [output.url, output.token] : [output.url];
+  if (output.type === 'mail') return output.login ? [output.login.password] : [];
+  if (output.type !== 'snmp') return [];
+  return 'community' in output.security
+    ? [output.security.community]
+    : [output.security.user.authPassword, output.security.user.privPassword];
 }
 
 export function requireHttpUrl(url: string): URL {

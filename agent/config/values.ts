@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { BeamwatchError, located, malformed } from '../../proto/errors.js';
 import { addressBits, Prefix } from '../../proto/prefix.js';
@@ -47,9 +47,12 @@ export class Secret {
     this.#source = source;
   }
 
-  /** Credentials exist only inside the service, so other commands cannot check them. */
+  /** Only the service has its credentials. For ExecReload=, systemd may name their folder but not mount it. */
   get isReachable(): boolean {
-    return !('credential' in this.#source) || process.env.CREDENTIALS_DIRECTORY !== undefined;
+    const folder = process.env.CREDENTIALS_DIRECTORY ?? '';
+    return (
+      !('credential' in this.#source) || (existsSync(folder) && readdirSync(folder).length > 0)
+    );
   }
 
   reveal(): string {

@@ -1,9 +1,16 @@
 import { rounded } from '../../proto/statistics.js';
-import type { Alarm, AlarmSink, EventType, Pattern, Severity, Tracking } from '../alarms/alarm.js';
+import {
+  type Alarm,
+  type AlarmSink,
+  type EventType,
+  LISTED_PREFIXES,
+  type Pattern,
+  type Severity,
+  type Tracking,
+} from '../alarms/alarm.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Neighbour } from '../sessions/peer-view.js';
 
-const LISTED_PREFIXES = 100;
 const MOST_PEERS = 64;
 /** A large incident is stored in steps of this many prefixes, so that no write takes long. */
 const PREFIXES_PER_WRITE = 1000;
@@ -12,6 +19,8 @@ const PREFIXES_PER_WRITE = 1000;
 export class AlarmRecord {
   /** Something is not yet stored. */
   changed = false;
+  /** See `AlarmChange`. */
+  isNews = false;
   private addedPrefixes: string[] = [];
   private readonly patternCounts: Record<Pattern, number>;
 
@@ -78,8 +87,9 @@ export class AlarmRecord {
       event,
       addedPrefixes: this.addedPrefixes,
       tracking: this.tracking(),
+      isNews: this.isNews,
     });
     this.addedPrefixes = [];
-    this.changed = false;
+    this.changed = this.isNews = false;
   }
 }

@@ -1,13 +1,17 @@
-/** Every finding, its weight and the reason for it. Only the verdict reads the weights. */
+/**
+ * Every finding, its weight and the reason for it. Only the verdict reads the weights. Those of
+ * `speaksFor` and `speaksAgainst` are fitted by scripts/evaluate/fit.ts, which keeps their signs.
+ */
 
 /** What may be wrong with a route. One finding can count differently for each. */
-export type Fault = 'origin' | 'link' | 'leak' | 'rpki' | 'declared';
-
-/** A finding that comes in degrees weighs its measure, within these bounds. */
-export type Weight = number | [least: number, most: number];
+export type Fault = 'origin' | 'link' | 'leak' | 'rpki' | 'neighbour' | 'declared';
 
 export interface FindingRule {
-  weight: Weight | Partial<Record<Fault, Weight>>;
+  weight: number | Partial<Record<Fault, number>>;
+  /** Set by the fit: which way the finding may count. */
+  sign?: 1 | -1;
+  /** It holds for many an attack too, so it excuses nothing in a network that the operator guards. */
+  isCircumstantial?: boolean;
   reason: string;
 }
 
@@ -15,64 +19,136 @@ export interface FindingRule {
 export const RECORD_WEIGHT = 1.5;
 export const WARNING_WEIGHT = 4;
 export const CRITICAL_WEIGHT = 8;
-/** A watched network is worth a page on evidence that would elsewhere need corroboration. */
-export const WATCHED_WEIGHT = 3;
-/** What a second, independent fault in the same route adds to the first. */
-export const SECOND_FAULT_WEIGHT = 1;
+/** An own, watched or neighbouring network is worth a message on less. */
+export const GUARDED_WEIGHT = 3;
 
-const rule = (weight: FindingRule['weight'], reason: string): FindingRule => ({ weight, reason });
+type Weight = FindingRule['weight'];
+const set = (weight: Weight, reason: string): FindingRule => ({ weight, reason });
+const speaksFor = (weight: Weight, reason: string): FindingRule => ({ weight, sign: 1, reason });
+const speaksAgainst = (weight: Weight, reason: string): FindingRule => ({
+  weight,
+  sign: -1,
+  reason,
+});
+const circumstantial = (rule: FindingRule): FindingRule => ({ ...rule, isCircumstantial: true });
 
 /** Alarms show a code up to its colon; what follows tells its grades apart. */
 export const FINDINGS = {
-  'own-prefix-hijack': rule(8, 'You declared who may originate it.'),
-  'own-prefix-more-specific': rule(8, 'You declared how long it may be.'),
-  'own-wrong-upstream': rule(8, 'You declared your neighbours.'),
-  'own-as-leak': rule(8, 'You declared your customers.'),
-  'own-as-origin': rule(8, 'You declared your prefixes.'),
-  watched: rule(8, 'You asked to be woken for this network.'),
-  'new-origin': rule(4, 'Addresses rarely move to an unrelated network.'),
-  'new-link': rule(1, 'Networks sign with new providers every day.'),
-  'at-origin': rule(0.5, 'Forging the origin is what passes RPKI.'),
-  'unlikely-provider': rule(1, 'Providers are larger than their customers.'),
-  'likely-provider': rule(-1.5, 'Providers are larger than their customers.'),
-  valley: rule(1.5, 'Relationships are inferred, and some are wrong.'),
-  'valley:between-peers': rule(0.5, 'Peerings are the least certain relationships.'),
-  'small-leaker': rule(1, 'Nobody buys transit from a smaller network.'),
-  'wide-reach': rule(1.5, 'A large receiver spreads the leak.'),
-  'aspa-invalid': rule(4, 'The networks signed their providers.'),
-  'aspa-not-provider': rule(2, 'The link could still be a peering.'),
-  'aspa-provider': rule(-4, 'A signed provider outranks an inferred one.'),
-  'rpki-valid': rule(-6, 'The holder signed this origin.'),
-  'rpki-invalid:length': rule(1.5, 'Mostly the holder forgot the ROA.'),
-  'rpki-invalid:origin': rule(2, 'Many ROAs are out of date.'),
-  'rpki-invalid:was-valid': rule(4, 'The ROA was right a moment ago.'),
-  'more-specific': rule({ origin: 0.5, link: 2, leak: 1 }, 'It draws all of the traffic.'),
-  'more-specific:delegated': rule(0, 'The owner itself passes it on.'),
-  'reserved-as': rule(0.5, 'The number does not belong on the Internet.'),
-  'unknown-as': rule(0, 'New networks appear daily.'),
-  'role-difference': rule(
-    { origin: [-1.5, 0.5], link: [-1, 1], leak: [0, 0.5] },
-    'Honest changes keep the roles along a path, but one inserted AS makes a leak.',
+  // What the operator declared
+  'own-prefix-hijack': set(8, 'You declared who may originate it.'),
+  'own-prefix-more-specific': set(8, 'You declared how long it may be.'),
+  'own-prefix-more-specific:by-holder': set(4, 'It comes straight from its holder.'),
+  'own-wrong-upstream': set(8, 'You declared your neighbours.'),
+  'own-as-leak': set(8, 'You declared your customers.'),
+  'own-as-origin': set(8, 'You declared your prefixes.'),
+  'own-internal-route': set(4, 'The receiver will most likely filter it.'),
+  'own-private-as': set(4, 'The receiver will most likely filter it.'),
+  'own-roa-invalid': set(4, 'Its cover, if valid, still carries the traffic.'),
+  'path-poisoning': set(1.5, "It is a stranger's way to steer its own traffic."),
+  watched: set(8, 'You asked to be woken for this network.'),
+
+  // What a neighbour may send
+  'only-to-customer': set(4, 'The route itself says that it has leaked.'),
+  'large-network': set(4, "Such a network is nobody's customer."),
+  'outside-cone': set(4, 'The model knows the link as no customer link.'),
+
+  // RPKI
+  'aspa-invalid': set(4, 'The networks signed their providers.'),
+  'aspa-not-provider': set(2, 'The link could still be a peering.'),
+  'aspa-provider': set(-6, 'A signed provider outranks an inferred one.'),
+  'rpki-valid': set(-6, 'The holder signed this origin.'),
+  'rpki-invalid:length': set(1.5, 'Mostly the holder forgot the ROA.'),
+  'rpki-invalid:origin': set(2, 'Many ROAs are out of date.'),
+  'rpki-invalid:was-valid': set(4, 'The ROA was right a moment ago.'),
+
+  // A new origin
+  'new-origin': speaksFor({ origin: 4.5 }, 'Addresses rarely move to an unrelated network.'),
+  'through-owner': set(-6, 'The owner still carries the traffic.'),
+  'earlier-partner': speaksAgainst({ origin: -3.5 }, 'The two have shared addresses before.'),
+  'provider-customer': speaksAgainst({ origin: -4 }, 'Providers lend and announce addresses.'),
+  neighbours: speaksAgainst({ origin: -2 }, 'The feed has shown the two together.'),
+  'lent-space': circumstantial(speaksAgainst({ origin: 0 }, 'Large providers lend addresses.')),
+  'shared-provider': circumstantial(
+    speaksAgainst({ origin: -2 }, 'A small provider knows both customers.'),
   ),
-  'origin-roles': rule([-2.5, 0], 'Addresses move honestly between similar networks.'),
-  'same-organisation': rule({ origin: -5, link: -4, leak: -4, rpki: -2 }, 'It is one company.'),
-  'through-owner': rule(-5, 'The owner still carries the traffic.'),
-  'earlier-partner': rule(-4, 'The two have shared addresses before.'),
-  'provider-customer': rule(-3.5, 'Providers lend and announce addresses.'),
-  neighbours: rule(-3, 'The feed has shown the two together.'),
-  'on-old-path': rule({ origin: -3, link: -2, leak: -1.5 }, 'It had the traffic already.'),
-  'lent-space': rule(-2, 'Large providers lend addresses.'),
-  'shared-provider': rule(-2, 'A small provider knows both customers.'),
-  'shared-provider:weak': rule(-0.5, 'Very many networks share a large provider.'),
-  peers: rule(-1, 'Peers know each other, no more.'),
-  recovery: rule(-3, 'The end of one incident is not the start of another.'),
-  fallback: rule(-2, 'A failure uncovers backup routes.'),
-  'no-route-before': rule(-1, 'No working route was pushed aside.'),
-  'peer-agreement': rule(0.5, 'The route has spread.'),
-  'peer-agreement:alone': rule(0, 'One neighbour proves nothing either way.'),
-  'many-victims:3': rule(1, 'Honest changes concern one customer at a time.'),
-  'many-victims:10': rule(2, 'Honest changes concern one customer at a time.'),
-  'many-victims:30': rule(3, 'Honest changes concern one customer at a time.'),
+  'nearby-addresses': circumstantial(
+    speaksAgainst({ origin: -3 }, 'Holders of one block pass its parts around.'),
+  ),
+  'nearby-addresses:wide': circumstantial(
+    speaksAgainst({ origin: -3 }, 'Holders of one block pass its parts around.'),
+  ),
+  'providers-block': circumstantial(
+    speaksAgainst({ origin: -1.5 }, 'A provider lends its addresses again.'),
+  ),
+  'hand-over': circumstantial(
+    speaksAgainst({ origin: -1.5 }, 'A hijack does not wait for the owner to leave.'),
+  ),
+  scrubber: circumstantial(set(-3, 'Its customers ask it to do this.')),
+  'too-long': circumstantial(set(-3, "It is mostly an upstream's internal route.")),
+  'origin-roles': circumstantial(
+    speaksAgainst({ origin: -1.5 }, 'Addresses move between similar small networks.'),
+  ),
+
+  // A new link
+  'new-link': speaksFor({ link: 2.5 }, 'Networks sign with new providers every day.'),
+  'at-origin': speaksFor({ link: 0 }, 'Forging the origin is what passes RPKI.'),
+  'sells-no-transit': speaksFor({ link: 0 }, "A stub has no business carrying others' routes."),
+  'likely-provider': speaksAgainst({ link: -0.5 }, 'Providers are larger than their customers.'),
+  'common-neighbour': speaksAgainst({ link: -1.5 }, 'Networks connect within their region.'),
+  'new-customer': speaksAgainst({ link: -1 }, 'A new network has only new links.'),
+  'large-victim': speaksFor({ link: 1.5 }, 'Large networks have settled providers.'),
+  'nobodys-addresses': set(-2, 'There is nobody to take them from.'),
+  'no-model': set(-2, 'The feed alone knows few of the links that exist.'),
+  'neighbour-roles:close': speaksAgainst({ link: -0.5 }, 'A new provider resembles the old ones.'),
+  'neighbour-roles:far': speaksFor({ link: 1.5 }, 'A new provider resembles the old ones.'),
+
+  // A valley
+  valley: speaksFor({ leak: 0.5 }, 'Relationships are inferred, and some are wrong.'),
+  'to-provider': speaksFor({ leak: 0 }, 'Peerings are the least certain relationships.'),
+  'from-provider': speaksFor({ leak: 1.5 }, 'Peerings are the least certain relationships.'),
+  'transit-leaker': speaksAgainst({ leak: -0.5 }, 'Transit networks swap routes by agreement.'),
+  'wide-reach': speaksFor({ leak: 0.5 }, 'A large receiver spreads the leak.'),
+  'unknown-sender': speaksFor({ leak: 0 }, 'The path is leaked or forged.'),
+
+  // Several faults
+  'more-specific': speaksFor({ origin: 0, link: 0.5, leak: 0 }, 'It draws all of the traffic.'),
+
+  'same-organisation': set({ origin: -6, link: -6, leak: -6, rpki: -2 }, 'It is one company.'),
+  'on-old-path': speaksAgainst({ origin: -2, link: -1, leak: -0.5 }, 'It had the traffic already.'),
+  'no-route-before': circumstantial(
+    speaksAgainst({ origin: 0, link: -0.5, leak: -1 }, 'No working route was pushed aside.'),
+  ),
+  fallback: circumstantial(
+    speaksAgainst({ link: -1.5, leak: 0 }, 'A failure uncovers backup routes.'),
+  ),
+  'no-route-before:no-table': circumstantial(
+    set(-3, 'Without the table, a first sight is no change.'),
+  ),
+  'no-other-route': circumstantial(
+    speaksAgainst({ link: -1.5, leak: -1 }, 'An attack starts while the real route still stands.'),
+  ),
+  unstable: circumstantial(
+    speaksAgainst({ origin: -1.5, link: 0, leak: -0.5 }, 'Convergence passes through odd paths.'),
+  ),
+  'less-preferred': circumstantial(
+    speaksAgainst({ link: -0.5, leak: 0 }, 'A backup is longer than what it replaces.'),
+  ),
+  'role-difference': set(0, 'One inserted AS makes an attack, so a low score is no excuse.'),
+  'role-difference:high': speaksFor(
+    { origin: 0, link: 0, leak: 0 },
+    'Honest changes keep the roles along a path.',
+  ),
+  'reserved-as': set(0, 'Anyone can write one, so the AS before it answers for it.'),
+  'unknown-as': set(0, 'New networks appear daily.'),
+  'second-fault': set(1, 'Honest changes are odd in one way at a time.'),
+
+  // The incident as a whole
+  'peer-agreement': set(0.5, 'The route has spread.'),
+  'peer-agreement:alone': set(0, 'One neighbour proves nothing either way.'),
+  'many-victims:3': set(1, 'Honest changes concern one customer at a time.'),
+  'many-victims:10': set(2, 'Honest changes concern one customer at a time.'),
+  'many-victims:30': set(3, 'Honest changes concern one customer at a time.'),
 } satisfies Record<string, FindingRule>;
 
 export type FindingCode = keyof typeof FINDINGS;
+export type FindingTable = Record<FindingCode, FindingRule>;

@@ -1,3 +1,4 @@
+import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { rounded } from '../../proto/statistics.js';
 import type { ExampleChange } from '../alarms/alarm.js';
@@ -5,9 +6,10 @@ import type { Baseline } from '../baseline/baseline.js';
 import type { RpkiSet, Validity } from '../rpki/rpki-set.js';
 import { comparePaths } from '../scoring/comparison.js';
 import type { Model } from '../scoring/model.js';
+import type { PeerView } from '../sessions/peer-view.js';
 import type { RouteEvent } from '../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
-import { NO_PREFIX } from '../tables/prefix-index.js';
+import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { Rib } from '../tables/route-table.js';
 
 /** What evidence is weighed against. The model and RPKI may come and go. */
@@ -19,30 +21,52 @@ export interface Knowledge {
 
 export interface Route {
   prefix: Prefix;
-  /** Nearest AS first, without prepending. */
+  /** The ASes that it crossed, nearest first; see `PathStore.readHops`. */
   hops: number[];
+  /** As BGP counts it, with prepending. */
+  length: number;
   origin: number;
   validity: Validity;
 }
 
-/** A route that is not plainly usual, with all that is known around it. */
-export interface RouteChange extends Route {
+/** The path difference score, and the threshold that it is held against. */
+export interface Score {
+  value: number;
+  threshold: number;
+}
+
+/** What else was going on when a route came. */
+export interface Circumstances {
+  /** The earlier route, if it was usual. An excuse rests only on what stood before the suspect. */
+  displaced: Route | undefined;
+  /** A usual route to the prefix was withdrawn within the hour. */
+  followsFailure: boolean;
+  /** Other peers have tables like this one's, and none of them has a usual route to the prefix. */
+  isAbandoned: boolean;
+  /** How often its usual routes have changed lately. */
+  recentChanges: number;
+  score: Score | undefined;
+  /** False only to measure what BEAM adds. */
+  usesRoles: boolean;
+}
+
+/** A route that needs a closer look, with all that is known around it. */
+export interface RouteChange extends Route, Circumstances {
+  source: PeerView;
+  path: PathId;
   /** The route that it replaces, or the one to its cover. */
   before: Route | undefined;
   /** The usual origin of the prefix or, for a new prefix, of its closest cover. */
   owner: { asn: number; prefix: Prefix } | undefined;
-  /** The prefix, or a cover of a new prefix, has had this origin. */
+  /** The prefix, or a cover that vouches for it, has had this origin. */
   originIsUsual: boolean;
   /** A prefix not seen before that lies inside one that was. It draws all of that traffic. */
   isMoreSpecific: boolean;
-  /** Seconds since the prefix last changed at any peer. */
-  calmFor: number;
-  replacesAlarmed: boolean;
-  /** False only to measure what BEAM adds. */
-  usesRoles: boolean;
-  /** The path difference score, and the threshold that it is held against. */
-  score: { value: number; threshold: number } | undefined;
+  /** It lies in a declared or watched prefix, which has a holder whether or not a table shows one. */
+  isDeclared: boolean;
 }
+
+const scratch = new Uint32Array(LIMITS.pathLength);
 
 export function validityOf(
   prefix: Prefix,
@@ -57,7 +81,8 @@ export function validityOf(
 
 export function routeOf(prefix: Prefix, path: PathId, rib: Rib, knowledge: Knowledge): Route {
   const validity = validityOf(prefix, path, rib, knowledge);
-  return { prefix, hops: rib.paths.hops(path), origin: rib.paths.origin(path), validity };
+  const hops = Array.from(scratch.subarray(0, rib.paths.readHops(path, scratch)));
+  return { prefix, hops, length: rib.paths.length(path), origin: rib.paths.origin(path), validity };
 }
 
 export function routeBefore(event: RouteEvent, rib: Rib, knowledge: Knowledge): Route | undefined {
@@ -71,24 +96,42 @@ export function describeChange(
   event: RouteEvent,
   rib: Rib,
   knowledge: Knowledge,
-  context: Pick<RouteChange, 'score' | 'calmFor' | 'replacesAlarmed' | 'usesRoles'>,
+  circumstances: Circumstances,
 ): RouteChange {
   const { baseline } = knowledge;
-  const route = routeOf(new Prefix().copy(event.prefix), event.path, rib, knowledge);
-  const owned = baseline.closestOwned(event.prefixId, event.prefix);
+  const { prefixes } = rib;
+  const { prefix, hops, length, origin, validity } = routeOf(
+    new Prefix().copy(event.prefix),
+    event.path,
+    rib,
+    knowledge,
+  );
+  const owned = baseline.closestOwned(event.prefixId, prefix);
   const owner = baseline.ownerOf(owned);
-  const covers = [
-    ...rib.prefixes.covering.subarray(0, rib.prefixes.findCovering(event.prefix)),
-  ].filter((id) => !rib.prefixes.isDefault(id));
+  const vouches = (id: PrefixId): boolean =>
+    (id === owned || !baseline.isSelfAppointed(id)) &&
+    !prefixes.isDefault(id) &&
+    baseline.hasOrigin(id, prefixes.read(id), origin);
   return {
-    ...route,
-    before: routeBefore(event, rib, knowledge),
-    owner: owner === undefined ? undefined : { asn: owner, prefix: rib.prefixes.read(owned) },
-    originIsUsual: [event.prefixId, ...covers].some((id) =>
-      baseline.hasOrigin(id, rib.prefixes.read(id), route.origin),
-    ),
+    prefix,
+    hops,
+    length,
+    origin,
+    validity,
+    source: event.source,
+    path: event.path,
+    before: circumstances.displaced ?? routeBefore(event, rib, knowledge),
+    owner: owner === undefined ? undefined : { asn: owner, prefix: prefixes.read(owned) },
+    originIsUsual:
+      baseline.hasOrigin(event.prefixId, prefix, origin) || prefixes.coversOf(prefix).some(vouches),
     isMoreSpecific: owned !== NO_PREFIX && owned !== event.prefixId,
-    ...context,
+    isDeclared: false,
+    displaced: circumstances.displaced,
+    followsFailure: circumstances.followsFailure,
+    isAbandoned: circumstances.isAbandoned,
+    recentChanges: circumstances.recentChanges,
+    score: circumstances.score,
+    usesRoles: circumstances.usesRoles,
   };
 }
 

@@ -1,3 +1,13 @@
+/**
+ * A signature is the run of hops by which an incident knows its routes again: an origin, written
+ * `64496$`, or two or three ASes in a row. It is stored as text and compared as a hash.
+ */
+import { mix } from '../../proto/hash.js';
+import { LIMITS } from '../../proto/limits.js';
+import type { PathId, PathStore } from '../tables/path-store.js';
+
+const scratch = new Uint32Array(LIMITS.pathLength);
+
 export function originSignature(origin: number): string {
   return `${origin}$`;
 }
@@ -6,12 +16,25 @@ export function hopsSignature(...hops: number[]): string {
   return hops.join(' ');
 }
 
-/** Every signature that a path bears: its origin, and each run of two or three hops. */
-export function signaturesOf(hops: number[]): string[] {
-  const signatures = hops.slice(-1).map(originSignature);
-  for (let i = 1; i < hops.length; i++) {
-    signatures.push(hopsSignature(hops[i - 1], hops[i]));
-    if (i > 1) signatures.push(hopsSignature(hops[i - 2], hops[i - 1], hops[i]));
+/** Small enough for V8 to keep without boxing. */
+export function hashOfSignature(signature: string): number {
+  return signature.split(' ').reduce((hash, asn) => mix(hash, parseInt(asn)), 1) >> 2;
+}
+
+/** The first of a path's signatures that `known` has, nearest hops first; as its hash. */
+export function findSignature(
+  paths: PathStore,
+  path: PathId,
+  known: { has(hash: number): boolean },
+): number | undefined {
+  const count = paths.readHops(path, scratch);
+  for (let first = 0; first < count; first++) {
+    let hash = mix(1, scratch[first]);
+    if (first === count - 1 && known.has(hash >> 2)) return hash >> 2;
+    for (let next = first + 1; next < count && next < first + 3; next++) {
+      hash = mix(hash, scratch[next]);
+      if (known.has(hash >> 2)) return hash >> 2;
+    }
   }
-  return signatures;
+  return undefined;
 }

@@ -6,8 +6,6 @@ import type { Fault, FindingCode } from './findings.js';
 export interface Evidence {
   code: FindingCode;
   text: string;
-  /** For evidence that comes in degrees. */
-  measure?: number;
 }
 
 /** A claim that a route is bad, with the evidence for and against. */
@@ -25,8 +23,8 @@ export interface Suspicion {
   evidence: Evidence[];
 }
 
-export function found(code: FindingCode, text: string, measure?: number): Evidence {
-  return { code, text, measure };
+export function found(code: FindingCode, text: string): Evidence {
+  return { code, text };
 }
 
 /** Drops the checks that found nothing. */
@@ -38,4 +36,8 @@ export function present<T>(...results: (T | undefined | false)[]): T[] {
 export function named(asn: number, model: Model | undefined): string {
   const name = model?.name(asn);
   return name ? `AS${asn} (${name})` : `AS${asn}`;
+}
+
+export function listed(asns: number[]): string {
+  return [...new Set(asns)].map((asn) => `AS${asn}`).join(', ') || 'nobody';
 }

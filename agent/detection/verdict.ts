@@ -1,22 +1,34 @@
-import { rounded } from '../../proto/statistics.js';
-import type { Finding } from '../alarms/alarm.js';
-import { isInvalid } from '../rpki/rpki-set.js';
-import { gatherEvidence } from './evidence/gather.js';
 import {
+  type Finding,
+  type Scope,
+  SEVERITIES,
+  type Severity,
+  type SeverityBounds,
+} from '../alarms/alarm.js';
+import { isInvalid } from '../rpki/rpki-set.js';
+import { type RoleName, sendsOnlyItsCone } from '../sessions/roles.js';
+import {
+  CRITICAL_WEIGHT,
   type Fault,
+  type FindingCode,
   FINDINGS,
-  RECORD_WEIGHT,
-  SECOND_FAULT_WEIGHT,
+  type FindingTable,
+  GUARDED_WEIGHT,
   WARNING_WEIGHT,
-  WATCHED_WEIGHT,
 } from './findings.js';
-import type { OwnNetwork } from './own/own-network.js';
-import type { Knowledge, RouteChange } from './route-change.js';
+import type { DeclaredNetwork } from './own/declared-network.js';
+import type { RouteChange } from './route-change.js';
 import { type Evidence, found, type Suspicion } from './suspicion.js';
 
-export interface Verdict extends Omit<Suspicion, 'evidence'> {
+interface Weighed extends Suspicion {
   findings: Finding[];
   weight: number;
+  scope: Scope;
+  bounds: SeverityBounds;
+}
+
+/** The gravest suspicion against a route, weighed. */
+export interface Verdict extends Weighed {
   /** Verdicts with one key are one incident. */
   key: string;
   /** It rests on configuration or RPKI, so standing long does not make it usual. */
@@ -26,98 +38,197 @@ export interface Verdict extends Omit<Suspicion, 'evidence'> {
   allowedBy: string | null;
 }
 
-type Weighed = Omit<Suspicion, 'evidence'> & { findings: Finding[] };
+const UNBOUNDED: SeverityBounds = { least: 'info', ifAccepted: 'info', ifRejected: 'critical' };
 
-export function weigh({ code, text, measure = 0 }: Evidence, fault: Fault): Finding {
-  const rule = FINDINGS[code].weight;
-  const given = typeof rule === 'number' || Array.isArray(rule) ? rule : (rule[fault] ?? 0);
-  const weight =
-    typeof given === 'number' ? given : rounded(Math.max(given[0], Math.min(given[1], measure)), 1);
-  return { code: code.split(':')[0], weight, text };
+export function weightIn(table: FindingTable, code: FindingCode, fault: Fault): number {
+  const { weight } = table[code];
+  return typeof weight === 'number' ? weight : (weight[fault] ?? 0);
+}
+
+export function weigh(
+  { code, text }: Evidence,
+  fault: Fault,
+  table: FindingTable = FINDINGS,
+): Finding {
+  return { code: code.split(':')[0], weight: weightIn(table, code, fault), text };
 }
 
 export function weightOf(findings: Finding[]): number {
   return findings.reduce((sum, { weight }) => sum + weight, 0);
 }
 
-function weighAll({ evidence, ...claim }: Suspicion): Weighed {
-  return { ...claim, findings: evidence.map((piece) => weigh(piece, claim.fault)) };
+export function severityOf(weight: number): Severity {
+  return weight >= CRITICAL_WEIGHT ? 'critical' : weight >= WARNING_WEIGHT ? 'warning' : 'info';
 }
 
-/** A breach of what the operator declared. */
-export function judgeDeclared(
-  route: RouteChange,
-  network: OwnNetwork,
-  now: number,
-): Verdict | undefined {
-  const breach = network.check(route);
-  return (
-    breach && conclude(weighAll(breach), route, network, now, { permanent: true, urgent: true })
-  );
-}
+/** Weighs the suspicions against a route, and applies the rules for the networks that are guarded. */
+export class Judge {
+  constructor(
+    private readonly network: DeclaredNetwork,
+    private readonly table: FindingTable,
+  ) {}
 
-/** The gravest suspicion against a route, if any is worth recording. */
-export function judge(
-  route: RouteChange,
-  knowledge: Knowledge,
-  network: OwnNetwork,
-  now: number,
-): Verdict | undefined {
-  // For a declared prefix the configuration, not the baseline, says who may originate it.
-  const judged = network.owns(route.prefix)
-    ? { ...route, originIsUsual: true, isMoreSpecific: false }
-    : route;
-  const byWeight = (a: Weighed, b: Weighed): number => weightOf(b.findings) - weightOf(a.findings);
-  const suspicions = gatherEvidence(judged, knowledge)
-    .flatMap((alternatives) => alternatives.map(weighAll).sort(byWeight).slice(0, 1))
-    .sort(byWeight);
-  const gravest = suspicions.at(0);
-  if (!gravest || weightOf(gravest.findings) < RECORD_WEIGHT) return undefined;
-  const second = suspicions.at(1);
-  if (
-    second &&
-    weightOf(second.findings) >= RECORD_WEIGHT &&
-    !isOneFault([gravest, second], route, knowledge)
-  ) {
-    gravest.findings.push({ ...second.findings[0], weight: SECOND_FAULT_WEIGHT });
-    gravest.suspects = [...new Set([...gravest.suspects, second.suspects[0]])];
-  }
-  const weight = weightOf(gravest.findings);
-  const isWatched = weight >= WATCHED_WEIGHT && network.watches(route, gravest);
-  if (isWatched)
-    gravest.findings.push(
-      weigh(found('watched', 'It concerns your own or a watched network.'), gravest.fault),
+  decide(route: RouteChange, suspicions: Suspicion[], now: number): Verdict | undefined {
+    const rank = ({ bounds, weight, fault }: Weighed): number =>
+      // What was declared, and a neighbour's leak, explain whatever else is odd about the route.
+      (weight >= WARNING_WEIGHT && (fault === 'declared' || fault === 'neighbour') ? 1000 : 0) +
+      100 * SEVERITIES.indexOf(bounds.least) +
+      weight;
+    const weighed = suspicions
+      .map((suspicion) => this.assess(suspicion, route))
+      .sort((a, b) => rank(b) - rank(a));
+    const gravest = weighed.at(0);
+    if (!gravest) return undefined;
+    const second = weighed.find(
+      (other) => other.weight >= GUARDED_WEIGHT && isIndependent(other, gravest),
     );
-  const permanent = isWatched || (weight >= WARNING_WEIGHT && isInvalid(route.validity));
-  return conclude(gravest, route, network, now, { permanent, urgent: isWatched });
+    if (second) {
+      this.add(gravest, found('second-fault', second.evidence[0].text));
+      gravest.suspects = [...new Set([...gravest.suspects, second.suspects[0]])];
+    }
+    return this.conclude(gravest, route, now);
+  }
+
+  private assess(suspicion: Suspicion, route: RouteChange): Weighed {
+    const { network, table } = this;
+    const sender = network.senderOf(route);
+    const { fault, suspects } = suspicion;
+    // A large peer answers for what it does itself, and a customer for its customers too.
+    const isNeighbours =
+      sendsOnlyItsCone(sender.role) && (sender.role === 'customer' || suspects[0] === sender.asn);
+    const concerns = fault === 'declared' ? 'own' : network.scopeOf(route, suspicion);
+    const isGuarded = isNeighbours || concerns === 'own' || concerns === 'watched';
+    const evidence = suspicion.evidence.filter(
+      ({ code }) => !(isGuarded && table[code].isCircumstantial),
+    );
+    const findings = evidence.map((piece) => weigh(piece, fault, table));
+    const weighed: Weighed = {
+      ...suspicion,
+      evidence,
+      findings,
+      weight: weightOf(findings),
+      scope: concerns,
+      bounds: { ...UNBOUNDED },
+    };
+    if (
+      isNeighbours &&
+      (fault === 'declared' || isClearCase(weighed, route, sender.role === 'customer'))
+    )
+      this.blameNeighbour(weighed, sender, route);
+    if (fault !== 'declared' && (concerns === 'own' || concerns === 'watched'))
+      this.guard(weighed, route);
+    return weighed;
+  }
+
+  /** A customer's bad route is critical if it was accepted, since the operator then passes it on. */
+  private blameNeighbour(
+    weighed: Weighed,
+    sender: { asn: number; role: RoleName },
+    { source }: RouteChange,
+  ): void {
+    weighed.bounds.ifRejected = 'warning';
+    if (weighed.fault === 'declared') return;
+    const isPassedOn =
+      sender.role === 'customer' || (this.network.config.isRouteServer && !source.isOutbound);
+
+    weighed.kind =
+      weighed.kind === 'route-leak' || weighed.kind === 'neighbour-leak'
+        ? 'neighbour-leak'
+        : 'neighbour-hijack';
+    weighed.suspects = [...new Set([sender.asn, ...weighed.suspects])];
+    weighed.bounds.least = 'warning';
+    weighed.bounds.ifAccepted = isPassedOn ? 'critical' : 'warning';
+    if (weighed.scope === 'internet') weighed.scope = 'neighbour';
+  }
+
+  private guard(weighed: Weighed, route: RouteChange): void {
+    const { fault, evidence } = weighed;
+    // The operator's own route that a neighbour leaks back is dropped as a loop.
+    if (fault === 'neighbour' && route.hops.some((asn) => this.network.isOwnAs(asn))) return;
+    // Among hundreds of outside peers, a few always see a valley that is somebody's contract.
+    const isForged = route.isMoreSpecific || evidence.some(({ code }) => code === 'unknown-sender');
+    if (route.source.isOutside && fault === 'leak' && !isForged) return;
+    if (isClearCase(weighed, route, true)) {
+      weighed.bounds.least = 'critical';
+      this.add(weighed, found('watched', 'It concerns your own or a watched network.'));
+    } else if (isUnvouched(weighed)) weighed.bounds.least = 'warning';
+  }
+
+  private add(weighed: Weighed, evidence: Evidence): void {
+    weighed.evidence.push(evidence);
+    weighed.findings.push(weigh(evidence, weighed.fault, this.table));
+    weighed.weight = weightOf(weighed.findings);
+  }
+
+  private conclude(weighed: Weighed, route: RouteChange, now: number): Verdict {
+    const { kind, fault, bounds, weight, evidence } = weighed;
+    const rule = this.network.ruleAllowing(route, now);
+    const isNeighbours = kind === 'neighbour-leak' || kind === 'neighbour-hijack';
+    const isOwn = (fault === 'declared' && weight >= WARNING_WEIGHT) || bounds.least === 'critical';
+    // Whether a hijacker takes whole prefixes or parts of them, it is one incident.
+    const group = isNeighbours ? 'neighbour' : kind === 'subprefix-hijack' ? 'origin-hijack' : kind;
+    const key = [
+      group,
+      weighed.suspects[0],
+      isOwn && !isNeighbours ? 'own' : '',
+      rule ? 'allowed' : '',
+    ]
+      .filter((part) => part !== '')
+      .join(' ');
+    const isProven = fault === 'neighbour' && evidence[0].code !== 'outside-cone';
+    const isInvalidRoute =
+      isInvalid(route.validity) && (weight >= WARNING_WEIGHT || bounds.least !== 'info');
+    // What the outside view shows for the operator's AS alone may be one stray prefix in an UPDATE.
+    const isAskedFor =
+      !route.source.isOutside ||
+      this.network.entriesFor(route.prefix) !== undefined ||
+      weighed.scope === 'watched';
+    return {
+      ...weighed,
+      key,
+      permanent: isOwn || isProven || isInvalidRoute,
+      urgent: isOwn && isAskedFor,
+      allowedBy: rule?.reason ?? null,
+    };
+  }
 }
 
-/** An origin that is a new AS has a new link of necessity, so the two say one thing. */
-function isOneFault(pair: Weighed[], { origin }: RouteChange, { model }: Knowledge): boolean {
+/**
+ * Whether a suspicion is enough in a guarded network. Where the origin or its neighbour is in doubt,
+ * less will do than elsewhere; paths further out change for too many honest reasons.
+ */
+function isClearCase(
+  { fault, weight, evidence }: Weighed,
+  { validity }: RouteChange,
+  knowsItsLinks: boolean,
+): boolean {
+  const isAboutOrigin =
+    fault === 'origin' || (knowsItsLinks && evidence.some(({ code }) => code === 'at-origin'));
+  const isDisowned =
+    evidence[0].code.startsWith('rpki-invalid') && validity === 'invalid-origin' && weight > 0;
+  return isDisowned || weight >= (isAboutOrigin ? GUARDED_WEIGHT : WARNING_WEIGHT);
+}
+
+/** A new neighbour of the origin, or an invalid route, is still worth a warning there. */
+function isUnvouched({ evidence }: Weighed): boolean {
+  const has = (...codes: FindingCode[]): boolean =>
+    evidence.some(({ code }) => codes.includes(code));
   return (
-    model?.knows(origin) === false &&
-    pair.some(({ kind, victim }) => kind === 'forged-path' && victim === origin)
+    has('at-origin', 'rpki-invalid:length') &&
+    !has('same-organisation', 'through-owner', 'new-customer', 'no-model')
   );
 }
 
-function conclude(
-  suspicion: Weighed,
-  route: RouteChange,
-  network: OwnNetwork,
-  now: number,
-  nature: { permanent: boolean; urgent: boolean },
-): Verdict {
-  const rule = network.ruleAllowing(route, now);
-  // Whether a hijacker takes whole prefixes or parts of them, it is one incident.
-  const group = suspicion.kind === 'subprefix-hijack' ? 'origin-hijack' : suspicion.kind;
-  const key = [group, suspicion.suspects[0], nature.urgent ? 'own' : '', rule ? 'allowed' : '']
-    .filter((part) => part !== '')
-    .join(' ');
-  return {
-    ...suspicion,
-    ...nature,
-    key,
-    weight: weightOf(suspicion.findings),
-    allowedBy: rule?.reason ?? null,
-  };
+/** Two suspicions against one AS over one path mostly say one thing, as a forged link is a valley too. */
+function isIndependent(other: Weighed, gravest: Weighed): boolean {
+  const isOriginAndItsLink =
+    [other, gravest].some(({ fault }) => fault === 'origin') &&
+    [other, gravest].some(({ fault }) => fault === 'link');
+  return (
+    other.fault !== gravest.fault &&
+    other.suspects[0] !== gravest.suspects[0] &&
+    !isOriginAndItsLink &&
+    gravest.fault !== 'declared' &&
+    gravest.fault !== 'neighbour'
+  );
 }

@@ -1,11 +1,12 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { EnvHttpProxyAgent, fetch } from 'undici';
+import { fetch } from 'undici';
 import { PUBLISHED, verifyHead } from '../../proto/bundle/bundle.js';
 import { type ByteStream, collect } from '../../proto/byte-stream.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { isLoopback } from '../config/endpoint.js';
+import { dispatcherFor } from '../runtime/proxy.js';
 import type { ModelStore } from './model-store.js';
 
 const DOWNLOAD_TIMEOUT_MS = 30 * 60_000;
@@ -18,7 +19,7 @@ export interface PullResult {
 /** Installs the newest model of a published folder, unless it is installed already. */
 export async function pullModel(source: string, store: ModelStore): Promise<PullResult> {
   const url = source.includes('://') ? new URL(source.replace(/\/?$/, '/')) : undefined;
-  const dispatcher = new EnvHttpProxyAgent(url && isLoopback(url.hostname) ? { noProxy: '*' } : {});
+  const dispatcher = dispatcherFor(!url || isLoopback(url.hostname));
   const open = async (name: string): Promise<ByteStream> => {
     if (!url) return createReadStream(join(source, name));
     const response = await fetch(new URL(name, url), {

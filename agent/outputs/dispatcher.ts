@@ -1,6 +1,6 @@
 import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
-import { type AlarmChange, type EventType, SEVERITIES } from '../alarms/alarm.js';
+import { type Alarm, type AlarmChange, type EventType, SEVERITIES } from '../alarms/alarm.js';
 import { notificationOf } from '../alarms/notification.js';
 import { alarmLine } from '../alarms/wording.js';
 import type { OutputConfig } from '../config/output-config.js';
@@ -87,7 +87,7 @@ export class Dispatcher {
       this.database
         .transaction(() => {
           for (const { change, standing } of this.unsaved.values())
-            this.alarms.save(change, standing.toldSeverity);
+            this.alarms.save(change, standing);
           this.queue.store(deliveries);
         })
         .immediate();
@@ -136,6 +136,7 @@ export class Dispatcher {
     const standing = earlier?.standing ??
       orElse(() => this.alarms.standing(alarm.id), undefined) ?? {
         toldSeverity: UNTOLD,
+        toldOutputs: [],
         acknowledgedAt: null,
       };
     alarm.muted = mutes.some((mute) => silences(mute, alarm));
@@ -144,12 +145,21 @@ export class Dispatcher {
       alarm.state === 'open' &&
       alarm.severity !== 'info' &&
       standing.toldSeverity < SEVERITIES.indexOf(alarm.severity);
-    const event = change.event ?? (isUntold ? 'updated' : undefined);
-    alarm.acknowledgedAt =
-      event === 'raised' || event === 'escalated' ? null : standing.acknowledgedAt;
+    // What has happened since must reach whoever acknowledged the alarm, or did not want it before.
+    const isOwed = (outbox: Outbox): boolean =>
+      outbox.wants(alarm) && !knows(outbox, standing, alarm);
+    const isNews =
+      change.isNews === true &&
+      alarm.state === 'open' &&
+      alarm.severity !== 'info' &&
+      (standing.acknowledgedAt !== null || this.outboxes.some(isOwed));
+    const event = change.event ?? (isUntold || isNews ? 'updated' : undefined);
+    if (event === 'raised' || event === 'escalated' || isNews) standing.acknowledgedAt = null;
+    alarm.acknowledgedAt = standing.acknowledgedAt;
     this.unsaved.set(alarm.id, {
       change: {
         ...change,
+        isNews: isNews || earlier?.change.isNews,
         addedPrefixes: (earlier?.change.addedPrefixes ?? []).concat(change.addedPrefixes),
       },
       standing,
@@ -158,7 +168,7 @@ export class Dispatcher {
     if (event === 'raised' || event === 'escalated') this.raised[alarm.severity]++;
     // Whoever was told of an alarm is told of its end, muted or not.
     if (event !== 'cleared' && (alarm.muted || alarm.acknowledgedAt !== null)) return [];
-    const told = standing.toldSeverity;
+    const deliveries = this.deliveriesOf(alarm, event, standing);
     standing.toldSeverity = event === 'cleared' ? UNTOLD : SEVERITIES.indexOf(alarm.severity);
     if (
       alarm.severity !== 'info' &&
@@ -169,22 +179,39 @@ export class Dispatcher {
         alarmLine(alarm, event),
       );
     }
-    return this.deliveriesOf(change, event, told);
+    return deliveries;
   }
 
-  private deliveriesOf({ alarm }: AlarmChange, event: EventType, told: number): Delivery[] {
+  private deliveriesOf(alarm: Alarm, event: EventType, standing: Standing): Delivery[] {
     const notification = notificationOf(alarm, event);
-    return this.outboxes.flatMap((outbox) => {
-      const knowsIt = told !== UNTOLD && outbox.wants(alarm.category, SEVERITIES[told]);
-      if (event === 'cleared' ? !knowsIt : !outbox.wants(alarm.category, alarm.severity)) return [];
+    const told = new Set(
+      this.outboxes
+        .filter((outbox) => knows(outbox, standing, alarm))
+        .map(({ config }) => config.name),
+    );
+    const deliveries = this.outboxes.flatMap((outbox): Delivery | [] => {
+      const output = outbox.config.name;
+      // No rate limit holds back the end of an alarm that was sent: the receiver would show it for ever.
+      if (event === 'cleared' && told.has(output)) return { output, notification, held: false };
+      if (!outbox.wants(alarm)) return [];
+      if (event === 'cleared')
+        return outbox.wasHeld(alarm.id) ? { output, notification, held: true } : [];
       // The first that an output hears of an alarm is always its raising.
-      return {
-        output: outbox.config.name,
-        notification: knowsIt ? notification : { ...notification, event: 'raised' },
-        held: !outbox.admit(alarm.severity),
-      };
+      const first = told.has(output)
+        ? notification
+        : ({ ...notification, event: 'raised' } as const);
+      const held = !outbox.admit(alarm);
+      if (!held) told.add(output);
+      return { output, notification: first, held };
     });
+    standing.toldOutputs = event === 'cleared' ? [] : [...told];
+    return deliveries;
   }
+}
+
+function knows(outbox: Outbox, { toldOutputs, toldSeverity }: Standing, alarm: Alarm): boolean {
+  if (toldOutputs) return toldOutputs.includes(outbox.config.name);
+  return toldSeverity !== UNTOLD && outbox.wants({ ...alarm, severity: SEVERITIES[toldSeverity] });
 }
 
 /** A database that cannot be read must not keep an alarm from going out. */

@@ -1,16 +1,18 @@
 import { describeError } from '../../proto/errors.js';
 import { counted } from '../../proto/text/printable.js';
-import { MINUTE } from '../../proto/text/time.js';
-import { type Alarm, atLeast, blankAlarm, SEVERITIES, type Severity } from '../alarms/alarm.js';
+import { HOUR, MINUTE } from '../../proto/text/time.js';
+import { type Alarm, atLeast, blankAlarm, SCOPES, SEVERITIES } from '../alarms/alarm.js';
 import { alarmId } from '../alarms/alarm-id.js';
 import { type Notification, notificationOf } from '../alarms/notification.js';
 import type { OutputConfig } from '../config/output-config.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Log } from '../runtime/log.js';
 import type { DeliveryQueue } from '../store/delivery-queue.js';
-import type { Send } from './output.js';
+import { Deferral, isFinal, type Send } from './output.js';
 
 const LONGEST_BACKOFF_MS = 60_000;
+/** However long a receiver asks for, a mistake of its must not silence it for days. */
+const LONGEST_DEFERRAL = HOUR;
 /** A longer backlog is summarised like a storm, so that the queue stays bounded. */
 const MOST_PENDING = 10_000;
 
@@ -19,10 +21,15 @@ export class Outbox {
   delivered = 0;
   failures = 0;
   heldBack = 0;
+  refused = 0;
+  /** The last message that was set aside. */
+  refusal: { at: number; alarmId: string; reason: string } | undefined = undefined;
   failure: { since: number; reason: string; attempts: number } | undefined = undefined;
 
   /** Critical alarms have an allowance of their own, which a storm of warnings cannot use up. */
   private readonly admitted = { critical: 0, other: 0 };
+  /** The alarms in the next summary, which must not call them open once they have ended. */
+  private readonly held = new Set<string>();
   private minuteEnd = 0;
   private sending: Promise<void> | undefined;
   private retry: NodeJS.Timeout | undefined;
@@ -41,16 +48,24 @@ export class Outbox {
   }
 
   /** The agent's health concerns every output. */
-  wants(category: Alarm['category'], severity: Severity): boolean {
-    return category === 'health' || atLeast(severity, this.config.leastSeverity);
+  wants({ category, severity, scope }: Alarm): boolean {
+    const { leastSeverity, scopes = SCOPES } = this.config;
+    return category === 'health' || (atLeast(severity, leastSeverity) && scopes.includes(scope));
+  }
+
+  wasHeld(alarmId: string): boolean {
+    return this.held.has(alarmId);
   }
 
   /** Whether one more message is within the rate limit. */
-  admit(severity: Severity): boolean {
+  admit({ id, severity }: Alarm): boolean {
     const isWithinRate =
       this.admitted[severity === 'critical' ? 'critical' : 'other']++ < this.config.perMinute;
     const isAdmitted = isWithinRate && (!this.failure || this.pending < MOST_PENDING);
-    if (!isAdmitted) this.heldBack++;
+    if (!isAdmitted) {
+      this.heldBack++;
+      this.held.add(id);
+    }
     return isAdmitted;
   }
 
@@ -58,6 +73,7 @@ export class Outbox {
     if (this.clock.now < this.minuteEnd) return;
     this.minuteEnd = this.clock.now + MINUTE;
     this.admitted.critical = this.admitted.other = 0;
+    this.held.clear();
     this.wake();
     this.queue.foldHeld(this.config.name, (held) => summarise(held, this.clock));
     this.wake();
@@ -86,18 +102,41 @@ export class Outbox {
       while (!this.stopped && !this.retry) {
         const delivery = this.queue.next(name);
         if (!delivery) return;
-        await this.send(delivery.notification);
+        if (!(await this.attempt(delivery.notification))) {
+          delivery.finish();
+          continue;
+        }
         delivery.finish();
         this.delivered++;
         if (this.failure) this.log('info', `${name}: delivering again`);
         this.failure = undefined;
       }
     } catch (error) {
-      this.backOff(describeError(error));
+      this.backOff(describeError(error), error instanceof Deferral ? error.seconds : 0);
     }
   }
 
-  private backOff(reason: string): void {
+  /** Returns false for a message that can never be sent, which must not block those behind it. */
+  private async attempt(notification: Notification): Promise<boolean> {
+    try {
+      await this.send(notification);
+      return true;
+    } catch (error) {
+      if (!isFinal(error)) throw error;
+      const { alarm } = notification;
+      const reason = describeError(error);
+      this.queue.setAside(this.config.name, notification, reason);
+      this.log('error', `${this.config.name}: set aside the message on ${alarm.id}: ${reason}`);
+      this.refused++;
+      this.failure = undefined;
+      // Or the alarm about a refusal would renew itself for ever.
+      if (alarm.kind !== 'output-refused')
+        this.refusal = { at: this.clock.now, alarmId: alarm.id, reason };
+      return false;
+    }
+  }
+
+  private backOff(reason: string, askedSeconds: number): void {
     if (reason !== this.failure?.reason)
       this.log('warning', `${this.config.name}: ${reason}; will keep trying`);
     this.failures++;
@@ -112,7 +151,10 @@ export class Outbox {
         this.retry = undefined;
         this.wake();
       },
-      Math.min(LONGEST_BACKOFF_MS, 250 * 2 ** this.failure.attempts),
+      Math.max(
+        1000 * Math.min(LONGEST_DEFERRAL, askedSeconds),
+        Math.min(LONGEST_BACKOFF_MS, 250 * 2 ** this.failure.attempts),
+      ),
     );
   }
 }
@@ -130,7 +172,12 @@ function summarise(held: Notification[], clock: Clock): Notification {
   const summary = `The rate limit held back ${counted(held.length, 'message')} on ${counted(latest.length, 'alarm')}: ${open.length} open, ${critical} of them critical${gravest && `; first ${gravest}`}.`;
   const alarm = blankAlarm(alarmId(held[0].id, clock.calendar), 'storm-summary', clock.iso);
   return notificationOf(
-    { ...alarm, summary, severity: open.at(0)?.severity ?? 'warning' },
+    {
+      ...alarm,
+      summary,
+      scope: (open.at(0) ?? latest[0]).scope,
+      severity: open.at(0)?.severity ?? 'warning',
+    },
     'raised',
   );
 }

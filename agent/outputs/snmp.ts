@@ -52,7 +52,7 @@ export function snmpSender(config: SnmpConfig, engine: () => SnmpEngine): Send {
       if (!config.inform)
         return await sendDatagram(config, encodeTrap(session, oid, varbinds, engine));
       return await new Promise((resolve, reject) => {
-        session.on('error', reject).inform(oid, varbinds, (error) => {
+        session.on('error', reject).inform(oid, varbinds, { upTime: upTime() }, (error) => {
           if (error) reject(error);
           else resolve('confirmed');
         });
@@ -61,6 +61,11 @@ export function snmpSender(config: SnmpConfig, engine: () => SnmpEngine): Send {
       session.close();
     }
   };
+}
+
+/** TimeTicks wrap round after 497 days (RFC 2578, 7.1.8). net-snmp would take zero for none. */
+function upTime(): number {
+  return Math.floor(100 * process.uptime()) % 2 ** 32 || 1;
 }
 
 /** In the order of the MIB's objects. */
@@ -86,6 +91,7 @@ function objectsOf({ id, event, alarm }: Notification): [snmp.ObjectType, Buffer
     text(alarm.example ? shortPath(alarm.example.newPath) : ''),
     text(alarm.raisedAt),
     text(id),
+    text(alarm.scope),
   ];
 }
 
@@ -145,6 +151,6 @@ function encodeTrap(
     bytes = message.toBuffer();
     return session;
   };
-  session.trap(oid, varbinds, () => undefined);
+  session.trap(oid, varbinds, { upTime: upTime() }, () => undefined);
   return bytes;
 }

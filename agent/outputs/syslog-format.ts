@@ -27,6 +27,7 @@ export function structuredFields({ id, event, alarm }: Notification): Record<str
     prefixes: alarm.prefixes.slice(0, LISTED_PREFIXES).join(' '),
     prefixCount: String(alarm.prefixCount),
     responsible: alarm.responsible.slice(0, 3).join(' '),
+    scope: alarm.scope,
   };
 }
 

@@ -1,34 +1,21 @@
-import { EnvHttpProxyAgent, request } from 'undici';
-import { printable } from '../../proto/text/printable.js';
-import { ALARM_SCHEMA } from '../alarms/alarm.js';
-import type { Notification } from '../alarms/notification.js';
-import { alarmBrief, KINDS } from '../alarms/wording.js';
+import { request } from 'undici';
+import { collect } from '../../proto/byte-stream.js';
+import { isFinalStatus } from '../../proto/http-status.js';
+import { unixTime, wallClock } from '../../proto/text/time.js';
 import { isLoopback } from '../config/endpoint.js';
 import { requireHttpUrl, type WebhookConfig } from '../config/output-config.js';
-import { type Send, SEND_TIMEOUT_MS } from './output.js';
+import { dispatcherFor } from '../runtime/proxy.js';
+import { BODIES } from './chat-formats.js';
+import { Deferral, Refusal, type Send, SEND_TIMEOUT_MS } from './output.js';
 
-/** In a code block, with what could end it, link, or mention someone taken out of play. */
-function chatText(lines: string[]): string {
-  const text = lines.map(printable).join('\n').replaceAll('`', "'").replaceAll('@', '@\u200b');
-  return `\`\`\`\n${text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;')}\n\`\`\``;
-}
+const ANSWER_BYTES = 65_536;
 
-/** Slack and Mattermost show `text` and ignore the rest, which is for programs. */
-export function webhookBody({ id, event, time, alarm }: Notification): object {
-  const headline = `beamwatch ${event}: ${alarm.severity} ${KINDS[alarm.kind].title}`;
-  return {
-    text: `${headline}\n${chatText(alarmBrief(alarm))}`,
-    schema: ALARM_SCHEMA,
-    deliveryId: id,
-    event,
-    time,
-    alarm,
-  };
-}
-
-export function webhookSender({ url, token }: WebhookConfig): Send {
+export function webhookSender(config: WebhookConfig): Send {
+  const { url, token, format } = config;
   return async (notification) => {
     const target = requireHttpUrl(url.reveal());
+    // Without it, Discord says nothing of a message that it drops.
+    if (format === 'discord') target.searchParams.set('wait', 'true');
     const headers: Record<string, string> = {
       'content-type': 'application/json',
       'idempotency-key': notification.id,
@@ -36,21 +23,37 @@ export function webhookSender({ url, token }: WebhookConfig): Send {
     if (token) headers.authorization = `Bearer ${token.reveal()}`;
     else if (target.username)
       headers.authorization = `Basic ${Buffer.from(decodeURIComponent(`${target.username}:${target.password}`)).toString('base64')}`;
-    const dispatcher = new EnvHttpProxyAgent(isLoopback(target.hostname) ? { noProxy: '*' } : {});
+    const dispatcher = dispatcherFor(isLoopback(target.hostname));
     try {
-      const body = JSON.stringify(webhookBody(notification));
-      const { statusCode, body: answer } = await request(target, {
+      const body = JSON.stringify(BODIES[format](notification, config));
+      const reply = await request(target, {
         method: 'POST',
         headers,
         body,
         dispatcher,
         signal: AbortSignal.timeout(SEND_TIMEOUT_MS),
       });
-      await answer.dump();
-      if (statusCode >= 300) throw new Error(`HTTP status ${statusCode}`);
-      return 'confirmed';
+      const answer = await collect(reply.body, ANSWER_BYTES).catch(() => '');
+      if (reply.statusCode < 300) return 'confirmed';
+      const message = `HTTP status ${reply.statusCode}`;
+      if (isFinalStatus(reply.statusCode)) throw new Refusal(message);
+      throw new Deferral(
+        message,
+        secondsAsked(String(reply.headers['retry-after']), answer.toString()),
+      );
     } finally {
       await dispatcher.destroy();
     }
   };
+}
+
+/** RFC 9110, 10.2.3 has seconds or a date. Discord and Telegram put seconds in the body. */
+export function secondsAsked(header: string, body: string): number {
+  const inHeader = /^\d+(\.\d+)?$/.test(header.trim())
+    ? Number(header)
+    : unixTime(header) - wallClock();
+  return Math.max(
+    inHeader || 0,
+    Number(/"retry_after"\s*:\s*(\d+(?:\.\d+)?)/.exec(body)?.[1] ?? 0),
+  );
 }

@@ -6,6 +6,7 @@ import {
   describePatterns,
   KINDS,
   prefixList,
+  routeFacts,
   shortPath,
   signedWeight,
   stateNotes,
@@ -88,6 +89,8 @@ export function explain(alarm: Alarm): string[] {
     ['state', stateNotes(alarm).join('; ')],
     ['prefixes', prefixList(alarm, 10)],
     ['suspects', suspectList(alarm, 5)],
+    ['scope', alarm.scope],
+    ...routeFacts(alarm),
   ];
   return [
     `${alarm.severity.toUpperCase()}  ${KINDS[alarm.kind].title}  ${alarm.id}`,

@@ -1,6 +1,7 @@
 /** What a running agent reports of itself: the JSON of `status`, and the source of the page and metrics. */
 import type { View } from '../../proto/feed/sink.js';
-import type { Alarm, Severity } from '../alarms/alarm.js';
+import type { Alarm, Scope, Severity } from '../alarms/alarm.js';
+import type { Role, RoleName } from '../sessions/roles.js';
 import type { OpenCounts } from '../store/alarm-store.js';
 
 export interface ViewStatus {
@@ -17,6 +18,8 @@ export interface PeerStatus {
   address: string;
   asn: number;
   vrf: string | null;
+  role: RoleName;
+  roleSource: Role['source'];
   state: 'up' | 'down';
   since: string;
   downReason: string | null;
@@ -61,6 +64,16 @@ export interface Status {
     threshold: number;
   } | null;
   rpki: { source: string; vrps: number; aspas: number; problem: string | null } | null;
+  outside: {
+    source: string;
+    state: 'watching' | 'blind';
+    problem: string | null;
+    peers: number;
+    messages: number;
+    errors: number;
+    connections: number;
+    lastMessageAt: string | null;
+  } | null;
   routers: RouterStatus[];
   outputs: {
     name: string;
@@ -68,12 +81,21 @@ export interface Status {
     delivered: number;
     failures: number;
     heldBack: number;
+    refused: number;
     error: string | null;
   }[];
   snmpEngineId: string;
   openAlarms: OpenCounts;
+  openAlarmsByScope: Record<Scope, Record<Severity, number>>;
   /** Since the agent started. */
   raisedAlarms: Record<Severity, number>;
   health: Pick<Alarm, 'id' | 'kind' | 'severity' | 'summary'>[];
   advice: string[];
+}
+
+/** Whether any routes reach the agent: from a router or, where none has ever connected, from outside. */
+export function hasSource({ routers, outside }: Status): boolean {
+  return routers.length > 0
+    ? routers.some(({ state }) => state === 'connected')
+    : outside?.state === 'watching';
 }

@@ -21,3 +21,14 @@ export function findAspaViolation(
     descentStart++;
   return climbEnd - descentStart > 1 ? [descentStart, climbEnd] : undefined;
 }
+
+/**
+ * The strict procedure, for a path from a customer, a peer or a route server's member: it must climb
+ * all the way. Returns the index of the first AS that the next one's ASPA does not name.
+ */
+export function findAspaDescent(rpki: RpkiSet, hops: number[]): number | undefined {
+  const at = hops.findIndex(
+    (asn, i) => i + 1 < hops.length && rpki.attests(hops[i + 1], asn) === false,
+  );
+  return at < 0 ? undefined : at;
+}

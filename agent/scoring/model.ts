@@ -1,9 +1,17 @@
 import { DIMENSIONS, type Manifest } from '../../proto/bundle/bundle.js';
-import { NO_ROW, type Relationship, type Topology } from '../../proto/bundle/topology.js';
+import {
+  NO_ROW,
+  PROVIDER,
+  type Relationship,
+  type Topology,
+  UNRELATED,
+} from '../../proto/bundle/topology.js';
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import type { Kernel } from './kernel.js';
 import type { UnpackedModel } from './unpack-model.js';
+
+const TRANSIT_FREE_CUSTOMERS = 100;
 
 /** What a verified bundle says of itself. */
 export interface ModelFacts {
@@ -15,6 +23,7 @@ export interface ModelFacts {
 
 /** A verified model in use. Everything here takes AS numbers. */
 export class Model {
+  private readonly transitFree = new Map<number, boolean>();
   constructor(
     readonly facts: ModelFacts,
     readonly topology: Topology,
@@ -40,6 +49,27 @@ export class Model {
 
   customerCount(asn: number): number {
     return this.topology.customerCount(this.topology.rowOf(asn));
+  }
+
+  /** One of the dozen or two that buy transit from nobody and sell it to hundreds. */
+  isTransitFree(asn: number): boolean {
+    if (this.customerCount(asn) < TRANSIT_FREE_CUSTOMERS) return false;
+    let answer = this.transitFree.get(asn);
+    if (answer === undefined)
+      this.transitFree.set(asn, (answer = this.neighbours(asn, PROVIDER).length === 0));
+    return answer;
+  }
+
+  /** The ASes that are neighbours of both. */
+  commonNeighbours(a: number, b: number): number[] {
+    const { topology } = this;
+    const [few, many] = [topology.rowOf(a), topology.rowOf(b)].sort(
+      (u, v) => topology.degree(u) - topology.degree(v),
+    );
+    return topology
+      .neighboursOf(few)
+      .filter((row) => topology.relationship(row, many) !== UNRELATED)
+      .map((row) => topology.asns[row]);
   }
 
   sameOrganisation(a: number, b: number): boolean {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { describeError } from '../../proto/errors.js';
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
-import { HealthAlarms } from '../alarms/health.js';
+import { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
 import { formatEndpoint } from '../config/endpoint.js';
 import { ModelKeeper } from '../model-updates/model-keeper.js';
@@ -20,6 +20,7 @@ import { BaselineFile } from '../store/baseline-file.js';
 import { sqliteCode } from '../store/database.js';
 import { serveControl } from './control-server.js';
 import { pruneHistory, resumeAlarms } from './history.js';
+import { OutsideView } from './outside-view.js';
 import { differs, reloadable } from './reload.js';
 import { SelfCheck } from './self-check.js';
 import { StateFolder } from './state-folder.js';
@@ -32,11 +33,12 @@ export class Agent {
   readonly startedAt: number;
   readonly state: StateFolder;
   readonly dispatcher: Dispatcher;
-  readonly health: HealthAlarms;
+  readonly health: ConditionAlarms;
   readonly pipeline: Pipeline;
   readonly baselineFile: BaselineFile;
   readonly models: ModelKeeper;
   readonly station: BmpStation;
+  readonly outside: OutsideView;
   readonly snmpEngine: () => SnmpEngine;
   rpkiSource: RpkiSource | undefined = undefined;
 
@@ -66,7 +68,7 @@ export class Agent {
     this.state.damage.forEach(onDamage);
     this.snmpEngine = bootSnmpEngine(this.state.database, config.enterprise);
     this.dispatcher = new Dispatcher(this.state.database, clock, log);
-    this.health = new HealthAlarms(clock, this.dispatcher.record);
+    this.health = new ConditionAlarms('health', clock, this.dispatcher.record);
     this.pipeline = new Pipeline({
       config,
       log,
@@ -91,6 +93,7 @@ export class Agent {
       onSwap: () => setTimeout(collectGarbage, 1500, 'major').unref(),
     });
     this.station = new BmpStation(config.bmp, this.pipeline);
+    this.outside = new OutsideView(this.pipeline);
   }
 
   async start(): Promise<void> {
@@ -105,6 +108,7 @@ export class Agent {
     const { listen } = this.config.http;
     if (listen) this.servers.push(await (await import('./http-server.js')).serveHttp(this, listen));
     await this.station.start();
+    await this.outside.configure(this.config);
     this.servers.push(
       await serveControl(this).catch((error: unknown) => {
         this.log('error', `"beamwatch status" will not work: ${describeError(error)}`);
@@ -128,6 +132,7 @@ export class Agent {
     await this.startOutputs();
     this.pipeline.configure(this.config);
     this.station.configure(this.config.bmp);
+    await this.outside.configure(this.config);
     const readsOtherRoas =
       next.rpki.file !== undefined && differs(ownPrefixesOf(before), ownPrefixesOf(next));
     if (differs(before.rpki, next.rpki)) this.pipeline.useRpki(undefined);
@@ -139,6 +144,7 @@ export class Agent {
   async stop(): Promise<void> {
     clearInterval(this.ticker);
     this.station.stop();
+    this.outside.stop();
     this.models.stop();
     this.rpkiSource?.stop();
     for (const server of this.servers) server.close();
@@ -172,6 +178,7 @@ export class Agent {
       if (clock.now < this.nextUpkeepAt) return;
       this.nextUpkeepAt = clock.now + UPKEEP_INTERVAL;
       this.baselineFile.tick();
+      this.outside.tick();
       for (const outbox of this.dispatcher.outboxes) outbox.tick();
       this.settle();
       if (clock.now < this.nextPruneAt) return;

@@ -6,8 +6,10 @@ import { setImmediate } from 'node:timers/promises';
 import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
+import { tryOutputs } from '../outputs/trial.js';
 import type { Agent } from './agent.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
+import { draftOwn } from './own-draft.js';
 import { exportRoutes, listRoutes } from './route-listing.js';
 import { statusOf } from './status.js';
 
@@ -43,11 +45,20 @@ async function respond(agent: Agent, line: string, socket: Socket): Promise<void
 async function answer(agent: Agent, request: ControlRequest): Promise<unknown> {
   if (request.command === 'routes') return listRoutes(agent.pipeline, Prefix.parse(request.prefix));
   if (request.command === 'snmp-engine') return agent.snmpEngine();
+  if (request.command === 'test-alarm') return tryOutputs(agent.config.outputs, agent.snmpEngine);
+  if (request.command === 'draft-own') return resultOf(draftOwn(agent.pipeline, request.asn));
   if (request.command === 'refresh-model') await agent.models.refresh();
   if (request.command !== 'settle') return statusOf(agent);
   agent.pipeline.detector.flush();
   agent.settle();
   return true;
+}
+
+async function resultOf<T>(task: Generator<void, T>): Promise<T> {
+  for (let step = task.next(); ; step = task.next()) {
+    if (step.done) return step.value;
+    await setImmediate();
+  }
 }
 
 async function* paced(batches: Iterable<string>): AsyncGenerator<string> {

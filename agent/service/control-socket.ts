@@ -7,7 +7,8 @@ import { BeamwatchError, describeError, hasCode } from '../../proto/errors.js';
 
 /** One line of JSON goes in. JSON comes back, or text for `export`. */
 export type ControlRequest =
-  | { command: 'status' | 'export' | 'settle' | 'refresh-model' | 'snmp-engine' }
+  | { command: 'status' | 'export' | 'settle' | 'refresh-model' | 'snmp-engine' | 'test-alarm' }
+  | { command: 'draft-own'; asn?: number }
   | { command: 'routes'; prefix: string };
 
 const LONGEST_SOCKET_PATH = 100;

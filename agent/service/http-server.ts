@@ -2,6 +2,7 @@ import { createServer, type IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { describeError } from '../../proto/errors.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
+import { hasSource } from '../report/status.js';
 import { listenOn } from '../sources/bmp-station.js';
 import type { Agent } from './agent.js';
 import { renderMetrics } from './metrics.js';
@@ -73,12 +74,11 @@ async function reply(agent: Agent, { method, url, headers }: IncomingMessage): P
       type: 'text/plain; version=0.0.4; charset=utf-8',
     };
   if (path === '/healthz') {
-    const { health, routers } = statusOf(agent);
-    const problems = health
+    const status = statusOf(agent);
+    const problems = status.health
       .filter(({ severity }) => severity === 'critical')
       .map(({ summary }) => summary);
-    if (!routers.some(({ state }) => state === 'connected'))
-      problems.push('No router is connected.');
+    if (!hasSource(status)) problems.push('No router is connected.');
     return {
       code: problems.length > 0 ? 503 : 200,
       body: `${[...(problems.length > 0 ? problems : ['ok'])].join('\n')}\n`,

@@ -1,5 +1,5 @@
 import { unixTime } from '../../proto/text/time.js';
-import { SEVERITIES } from '../alarms/alarm.js';
+import { SCOPES, SEVERITIES } from '../alarms/alarm.js';
 import type { Status } from '../report/status.js';
 
 type Sample = [value: number, labels?: Record<string, string | number>];
@@ -22,11 +22,12 @@ function metric(name: string, help: string, samples: Sample[]): string {
 }
 
 export function renderMetrics(status: Status): string {
-  const { model, rpki } = status;
+  const { model, rpki, outside } = status;
   const perRouter = (value: (router: Status['routers'][number]) => number): Sample[] =>
     status.routers.map((router) => [value(router), { router: router.name }]);
-  const perOutput = (field: 'pending' | 'delivered' | 'failures' | 'heldBack'): Sample[] =>
-    status.outputs.map((output) => [output[field], { output: output.name }]);
+  const perOutput = (
+    field: 'pending' | 'delivered' | 'failures' | 'heldBack' | 'refused',
+  ): Sample[] => status.outputs.map((output) => [output[field], { output: output.name }]);
   const peers = status.routers.flatMap(({ name, peers: list }) =>
     list.map((peer) => ({
       peer,
@@ -84,6 +85,16 @@ export function renderMetrics(status: Status): string {
       SEVERITIES.map((severity) => [status.openAlarms[severity], { severity }]),
     ),
     metric(
+      'alarms_open_by_scope',
+      'Open alarms, by whom they concern.',
+      SCOPES.flatMap((scope) =>
+        SEVERITIES.map((severity): Sample => [
+          status.openAlarmsByScope[scope][severity],
+          { scope, severity },
+        ]),
+      ),
+    ),
+    metric(
       'alarms_raised_total',
       'Alarms raised at, or escalated to, a severity.',
       SEVERITIES.map((severity) => [status.raisedAlarms[severity], { severity }]),
@@ -105,6 +116,36 @@ export function renderMetrics(status: Status): string {
       model ? [[model.threshold]] : [],
     ),
     metric('rpki_vrps', 'Validated ROA payloads in use.', rpki ? [[rpki.vrps]] : []),
+    metric(
+      'outside_up',
+      'Whether the outside view sees.',
+      outside ? [[Number(outside.state === 'watching')]] : [],
+    ),
+    metric(
+      'outside_peers',
+      'Collector peers that have been heard.',
+      outside ? [[outside.peers]] : [],
+    ),
+    metric(
+      'outside_messages_total',
+      'Route messages from RIS Live.',
+      outside ? [[outside.messages]] : [],
+    ),
+    metric(
+      'outside_errors_total',
+      'Frames that could not be used.',
+      outside ? [[outside.errors]] : [],
+    ),
+    metric(
+      'outside_connections_total',
+      'Connections made to RIS Live.',
+      outside ? [[outside.connections]] : [],
+    ),
+    metric(
+      'output_refused_total',
+      'Messages that a receiver refused for good.',
+      perOutput('refused'),
+    ),
     metric('output_pending', 'Messages waiting for an output.', perOutput('pending')),
     metric('output_delivered_total', 'Messages sent.', perOutput('delivered')),
     metric('output_failures_total', 'Attempts that failed.', perOutput('failures')),

@@ -30,7 +30,7 @@ const MOST_MORE_SPECIFICS = 50;
 /** What each peer has for a prefix or address: its routes to the longest match, and to parts. */
 export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix): RouteListing {
   const exact = rib.prefixes.find(prefix);
-  const matches = [...rib.prefixes.covering.subarray(0, rib.prefixes.findCovering(prefix)), exact];
+  const matches = [...rib.prefixes.coversOf(prefix), exact];
   const parts: PrefixId[] = [];
   for (const id of rib.prefixes.findInside(prefix)) if (parts.push(id) > MOST_MORE_SPECIFICS) break;
   const isCut = parts.splice(MOST_MORE_SPECIFICS).length > 0;
@@ -48,7 +48,7 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
           ? validityOf(rib.prefixes.read(id), path, rib, knowledge)
           : null,
     }));
-  const routes = [...routers.views()].flatMap((source) => {
+  const routes = routers.views().flatMap((source) => {
     const longest = matches.filter((id) => source.table.livePaths(id).length > 0).slice(-1);
     return [...longest, ...parts].flatMap((id) => routesTo(id, source));
   });
@@ -64,7 +64,8 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
 /** Every route, in the form of `bgpdump -m`, a batch at a time. */
 export function* exportRoutes({ rib, routers, clock }: Pipeline): Generator<string> {
   const prefix = new Prefix();
-  for (const source of [...routers.views()]) {
+  for (const source of routers.views()) {
+    if (source.isOutside || (source.isOutbound && routers.roles.network.ases.length > 0)) continue;
     const { peer } = source.neighbour;
     const head = `TABLE_DUMP2|${Math.floor(clock.calendar)}|B|${peer.address}|${peer.asn}`;
     let text = '';

@@ -1,9 +1,11 @@
 import { statfsSync } from 'node:fs';
+import { counted } from '../../proto/text/printable.js';
 import { DAY, describeDuration, HOUR, MINUTE, unixTime } from '../../proto/text/time.js';
 import type { HealthKind } from '../alarms/alarm.js';
-import type { Condition } from '../alarms/health.js';
+import type { Condition } from '../alarms/conditions.js';
 import { readSetting, writeSetting } from '../store/settings.js';
 import type { Agent } from './agent.js';
+import { blindFeeds } from './blind-feeds.js';
 
 /** A router may restart, and a receiver may hiccup, without anyone being told. */
 const ROUTER_GRACE = 2 * MINUTE;
@@ -40,6 +42,7 @@ export class SelfCheck {
       ...this.routers(),
       ...this.model(),
       ...this.rpki(),
+      ...this.outside(),
       ...this.outputs(),
       ...this.disk(),
       ...this.recent.values(),
@@ -66,6 +69,7 @@ export class SelfCheck {
         text,
       };
     }
+    for (const router of connected) yield* blindFeeds(router, clock.now);
     for (const { name, lastMessageAt } of connected) {
       if (config.bmp.silentAfter === 0 || clock.now - lastMessageAt < config.bmp.silentAfter)
         continue;
@@ -133,13 +137,33 @@ export class SelfCheck {
       };
   }
 
+  private *outside(): Generator<Condition> {
+    const { outside, clock, health } = this.agent;
+    const blindness = outside.client?.blindness;
+    if (blindness && (clock.now > blindness.since + ROUTER_GRACE || health.isOpen('outside-blind')))
+      yield {
+        kind: 'outside-blind',
+        severity: 'warning',
+        text: `The outside view is blind: ${blindness.reason}.`,
+      };
+  }
+
   private *outputs(): Generator<Condition> {
     const { dispatcher, clock, health } = this.agent;
     for (const {
       config: { name },
       failure,
       delivered,
+      refused,
+      refusal,
     } of dispatcher.outboxes) {
+      if (refusal && clock.now < refusal.at + HOUR)
+        yield {
+          kind: 'output-refused',
+          subject: name,
+          severity: 'warning',
+          text: `${name} has refused ${counted(refused, 'message')} for good, the last on ${refusal.alarmId}: ${refusal.reason}.`,
+        };
       const isFailing = failure !== undefined && clock.now - failure.since > OUTPUT_GRACE;
       const isStillFailing =
         health.isOpen('output-failing', name) && (failure !== undefined || delivered === 0);

@@ -54,19 +54,22 @@ export function statusOf(agent: Agent): Status {
           problem: rpkiSource.problem ?? null,
         }
       : null,
+    outside: outsideStatus(agent),
     routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
     outputs: dispatcher.outboxes.map(
-      ({ config, pending, delivered, failures, heldBack, failure }) => ({
+      ({ config, pending, delivered, failures, heldBack, refused, failure }) => ({
         name: config.name,
         pending,
         delivered,
         failures,
         heldBack,
+        refused,
         error: failure?.reason ?? null,
       }),
     ),
     snmpEngineId: agent.snmpEngine().id,
     openAlarms: dispatcher.alarms.openCounts(),
+    openAlarmsByScope: dispatcher.alarms.openByScope(),
     raisedAlarms: dispatcher.raised,
     health: agent.health.open.map(({ id, kind, severity, summary }) => ({
       id,
@@ -75,6 +78,23 @@ export function statusOf(agent: Agent): Status {
       summary,
     })),
     advice: [...adviceFor(agent)],
+  };
+}
+
+function outsideStatus({ outside: { client }, pipeline, clock }: Agent): Status['outside'] {
+  if (!client) return null;
+  const { blindness, messages, errors, connections, lastMessageAt } = client;
+  const { origin, pathname } = new URL(client.url);
+  return {
+    source: origin + pathname,
+    state: blindness ? 'blind' : 'watching',
+    problem: blindness?.reason ?? null,
+    peers: pipeline.routers.views().filter(({ isOutside, neighbour }) => isOutside && neighbour.up)
+      .length,
+    messages,
+    errors,
+    connections,
+    lastMessageAt: lastMessageAt === undefined ? null : timeOf(lastMessageAt, clock),
   };
 }
 
@@ -89,10 +109,12 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     errors: router.errors,
     lastError: router.lastError || null,
     otherFamilyUpdates: router.otherFamilyUpdates,
-    peers: [...router.neighbours.values()].map(({ peer, up, since, downReason, views }) => ({
+    peers: [...router.neighbours.values()].map(({ peer, role, up, since, downReason, views }) => ({
       address: peer.address,
       asn: peer.asn,
       vrf: peer.vrfName ?? peer.vrf ?? null,
+      role: role.name,
+      roleSource: role.source,
       state: up ? 'up' : 'down',
       since: timeOf(since, clock),
       downReason: up ? null : downReason,

@@ -1,18 +1,37 @@
+import { type Families, NO_FAMILIES } from '../../proto/bgp/message.js';
 import type { Peer, View } from '../../proto/feed/sink.js';
+import { mix } from '../../proto/hash.js';
 import type { Family } from '../../proto/prefix.js';
 import { NO_PATH, type PathId, type PathStore } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 import { type Rib, RouteTable } from '../tables/route-table.js';
+import type { ExportDigest } from './export-digest.js';
+import { NO_ROLE } from './roles.js';
 import { LATE_START, TableDump } from './table-dump.js';
+
+/**
+ * A router's BMP always starts with the tables, whereas a collector's archive starts in mid-session.
+ * The outside view is collectors too, but with only the routes that were asked for.
+ */
+export type RouterKind = 'router' | 'archive' | 'outside';
 
 /** One BGP neighbour of one router, with each view that the router reports of it. */
 export class Neighbour {
   readonly views = new Map<View, PeerView>();
   up = true;
   downReason = '';
+  role = NO_ROLE;
+  exportDigest: ExportDigest | undefined = undefined;
+  /** Its paths do not start with its AS, as a route server's do not. */
+  isTransparent = false;
+  /** Its first table held a large network's routes, whatever the model takes it for. */
+  hasSentTransit = false;
 
   constructor(
     readonly routerName: string,
+    readonly routerKind: RouterKind,
+    /** The views of its router that are not its own, but may show what became of its routes. */
+    readonly routerViews: { locRib?: PeerView },
     public peer: Peer,
     public since: number,
   ) {}
@@ -31,16 +50,28 @@ export class PeerView {
   announcements = 0;
   withdrawals = 0;
   lastUpdateAt = 0;
+  /** What was announced in each family. */
+  families: Families = NO_FAMILIES;
+  readonly isOutbound: boolean;
+  readonly isOutside: boolean;
+  /** A hash of its name that is the same after a restart. */
+  readonly identity: number;
   private readonly dumps = [new TableDump(), new TableDump()];
 
-  /** `watched` is false for views that are not Internet routes: they are only counted. */
+  /** `watched` is false for views that are only counted, such as a VRF's. */
   constructor(
     readonly neighbour: Neighbour,
     readonly view: View,
-    readonly watched: boolean,
+    public watched: boolean,
     rib: Rib,
   ) {
     this.table = new RouteTable(rib);
+    this.identity = Buffer.from(`${neighbour.routerName} ${neighbour.peer.key} ${view}`).reduce(
+      mix,
+      0,
+    );
+    this.isOutbound = view === 'out-pre-policy' || view === 'out-post-policy';
+    this.isOutside = neighbour.routerKind === 'outside';
   }
 
   get isDumping(): boolean {
@@ -61,17 +92,26 @@ export class PeerView {
     return (this.original?.anyPath(prefix, false) ?? NO_PATH) !== NO_PATH;
   }
 
+  /** iBGP and Loc-RIB only pass on routes that came from another AS. */
+  get passesOn(): boolean {
+    return this.view === 'loc-rib' || this.neighbour.peer.asn === this.neighbour.peer.localAsn;
+  }
+
+  /** Whether a route in this view has passed an import policy of the operator's. */
+  get showsAccepted(): boolean {
+    return this.neighbour.routerKind === 'router' && (this.passesOn || this.view !== 'pre-policy');
+  }
+
   dump(family: Family): TableDump {
     return this.dumps[family === 4 ? 0 : 1];
   }
 
   beginDump(now: number): void {
-    for (const dump of this.dumps)
-      dump.begin(now, this.table.routes + this.table.staleRoutes === 0);
+    for (const dump of this.dumps) dump.begin(now, this.table.routes + this.table.staleRoutes);
   }
 
   resumeDump(now: number): void {
-    for (const dump of this.dumps) if (!dump.complete) dump.begin(now, true);
+    for (const dump of this.dumps) if (!dump.complete) dump.resume(now);
   }
 
   finishDump(): void {
@@ -80,13 +120,12 @@ export class PeerView {
 
   tick(now: number): void {
     if (!this.neighbour.up) return;
-    for (const dump of this.dumps) dump.tick(now, this.table.routes);
+    for (const dump of this.dumps)
+      dump.tick(now, this.table.routes, this.table.routes + this.table.staleRoutes);
   }
 
-  /** The outside AS through which a route was learnt. iBGP and Loc-RIB only pass routes on. */
+  /** The outside AS through which a route was learnt. */
   vantage(paths: PathStore, path: PathId): number {
-    const { asn, localAsn } = this.neighbour.peer;
-    const passesOn = this.view === 'loc-rib' || asn === localAsn;
-    return passesOn && paths.length(path) > 0 ? paths.asn(path, 0) : asn;
+    return this.passesOn && paths.length(path) > 0 ? paths.asn(path, 0) : this.neighbour.peer.asn;
   }
 }

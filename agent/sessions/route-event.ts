@@ -1,6 +1,6 @@
 import type { Prefix } from '../../proto/prefix.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
-import type { PrefixId } from '../tables/prefix-index.js';
+import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { PeerView } from './peer-view.js';
 
 /** A route, and the one that it is compared with. Valid only during the call that passes it. */
@@ -12,6 +12,26 @@ export interface RouteEvent {
   /** The same peer's earlier path for the prefix or else for its closest cover; or NO_PATH. */
   oldPath: PathId;
   oldPrefixId: PrefixId;
+  /** This peer held nothing for the prefix, not even a stale route. */
+  isGain: boolean;
+}
+
+/** A route that stands, as an event without a past. */
+export function standingRoute(
+  source: PeerView,
+  prefix: Prefix,
+  prefixId: PrefixId,
+  path: PathId,
+): RouteEvent {
+  return {
+    source,
+    prefix,
+    prefixId,
+    path,
+    oldPath: NO_PATH,
+    oldPrefixId: NO_PREFIX,
+    isGain: false,
+  };
 }
 
 export function isChange({ oldPath, path }: RouteEvent): boolean {
@@ -19,12 +39,14 @@ export function isChange({ oldPath, path }: RouteEvent): boolean {
 }
 
 export interface RouteObserver {
-  /** A route of a peer's first table. It shows how things stand, and is no change. */
+  /** A route of a table with which there is no earlier one to compare. */
   dumped(event: RouteEvent): void;
   /** In hindsight, what this peer has announced since that time was the start of its table. */
   wasDumping(source: PeerView, since: number): void;
   /** A route that is new, back after a gap, or has a new path. */
   announced(event: RouteEvent): void;
-  /** A route is gone, or is replaced by one that is not judged. */
-  withdrawn(prefix: PrefixId): void;
+  /** A post-policy route whose pre-policy twin is judged in its place. */
+  echoed(event: RouteEvent): void;
+  /** A route is gone, or is replaced by one that is not judged. `path` is NO_PATH in the latter case. */
+  withdrawn(source: PeerView, prefix: PrefixId, path: PathId): void;
 }

@@ -1,11 +1,18 @@
 import type { Update } from '../../proto/bgp/update.js';
 import { Prefix } from '../../proto/prefix.js';
 import type { Clock } from '../runtime/clock.js';
-import { NO_PATH, type PathId } from '../tables/path-store.js';
+import {
+  BLACKHOLE_TAG,
+  NO_PATH,
+  ONLY_TO_CUSTOMER_TAG,
+  PASSED_ON_TAG,
+  type PathId,
+} from '../tables/path-store.js';
 import { NO_PREFIX } from '../tables/prefix-index.js';
 import type { Rib } from '../tables/route-table.js';
 import type { PeerView } from './peer-view.js';
-import { isChange, type RouteEvent, type RouteObserver } from './route-event.js';
+import { sendsOnlyItsCone } from './roles.js';
+import { isChange, type RouteEvent, type RouteObserver, standingRoute } from './route-event.js';
 
 /** The paper's routing monitor: applies UPDATEs to the tables and reports what they change. */
 export class RouteMonitor {
@@ -27,15 +34,8 @@ export class RouteMonitor {
     for (let i = 0; i < update.withdrawn.count; i++)
       this.withdraw(source, update.withdrawn.get(i, prefix));
     if (update.announced.count === 0) return;
-    const path = this.rib.paths.acquire(update.path, skip);
-    const event = (this.event ??= {
-      source,
-      prefix,
-      prefixId: NO_PREFIX,
-      path,
-      oldPath: NO_PATH,
-      oldPrefixId: NO_PREFIX,
-    });
+    const path = this.rib.paths.acquire(update.path, skip, tagsOf(update, skip, source));
+    const event = (this.event ??= standingRoute(source, prefix, NO_PREFIX, path));
     event.source = source;
     event.path = path;
     try {
@@ -53,14 +53,15 @@ export class RouteMonitor {
     }
   }
 
-  private withdraw({ table }: PeerView, identifier: number): void {
+  private withdraw(source: PeerView, identifier: number): void {
+    const { table } = source;
     const prefixId = this.rib.prefixes.find(this.prefix);
     if (prefixId === NO_PREFIX) return;
     const lane = table.laneFor(prefixId, identifier);
     if (!table.isLive(lane, prefixId)) return;
     table.withdraw(lane, prefixId);
     this.withdrawals++;
-    this.observer?.withdrawn(prefixId);
+    this.observer?.withdrawn(source, prefixId, table.pathIn(lane, prefixId));
   }
 
   private announce(event: RouteEvent, identifier: number, fromTableDump: boolean): void {
@@ -77,21 +78,24 @@ export class RouteMonitor {
     const dump = source.dump(prefix.family);
     // An empty path is the network's own route, and a default route says nothing of its origin.
     const hasOrigin = paths.length(path) > 0 && prefix.length > 0;
-    const dumpSince = wasLive
-      ? undefined
-      : dump.gain(
-          this.clock.now,
-          hasOrigin ? paths.origin(path) : 0,
-          replaced === NO_PATH,
-          table.routes,
-        );
+    const dumpSince =
+      wasLive || source.isOutside
+        ? undefined
+        : dump.gain(
+            this.clock.now,
+            hasOrigin ? paths.origin(path) : 0,
+            replaced === NO_PATH,
+            table.routes,
+          );
     if (dumpSince !== undefined) this.observer?.wasDumping(source, dumpSince);
     event.oldPath = isFurtherPath ? NO_PATH : replaced;
     event.oldPrefixId = event.oldPath === NO_PATH ? NO_PREFIX : prefixId;
-    if (!hasOrigin || source.echoes(prefixId)) this.observer?.withdrawn(prefixId);
+    event.isGain = replaced === NO_PATH && !isFurtherPath;
+    if (!hasOrigin) this.observer?.withdrawn(source, prefixId, NO_PATH);
+    else if (source.echoes(prefixId)) this.observer?.echoed(event);
     else if (fromTableDump || (dump.isFirst && replaced === NO_PATH)) this.observer?.dumped(event);
     else {
-      if (replaced === NO_PATH && !isFurtherPath) this.findCover(event);
+      if (event.isGain) this.findCover(event);
       this.reportAnnouncement(event);
     }
     if (replaced !== NO_PATH) paths.release(replaced);
@@ -117,4 +121,23 @@ export class RouteMonitor {
       return;
     }
   }
+}
+
+/** RFC 7999's community is 65535:666, and many networks use the same value under their own AS. */
+const BLACKHOLE = 666;
+
+function tagsOf(update: Update, skip: number, { neighbour, isOutbound }: PeerView): number {
+  if (neighbour.routerKind === 'archive') return 0;
+  let tags = 0;
+  if (update.announced.hasHostRoute) {
+    // Other values are the receiver's to define, and a host route has hardly another use for them.
+    const receiver = isOutbound ? neighbour.peer.asn : neighbour.peer.localAsn;
+    if (update.communities().some(([asn, value]) => value === BLACKHOLE || asn === receiver))
+      tags |= BLACKHOLE_TAG;
+  }
+  const marker =
+    isOutbound || !sendsOnlyItsCone(neighbour.role.name) ? undefined : update.onlyToCustomer;
+  if (marker !== undefined)
+    tags |= ONLY_TO_CUSTOMER_TAG | (marker === update.path.asns[skip] ? 0 : PASSED_ON_TAG);
+  return tags;
 }

@@ -1,17 +1,23 @@
 import type { AsPath } from '../../proto/bgp/as-path.js';
+import { familyBit } from '../../proto/bgp/message.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
 import type { Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
+import { DAY } from '../../proto/text/time.js';
 import type { ViewPolicy } from '../config/config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import type { Rib } from '../tables/route-table.js';
-import { Neighbour, PeerView } from './peer-view.js';
+import { ExportDigest } from './export-digest.js';
+import { Neighbour, PeerView, type RouterKind } from './peer-view.js';
+import type { NeighbourRoles } from './roles.js';
 import type { RouteMonitor } from './route-monitor.js';
 import { LATE_START } from './table-dump.js';
 
 const ROUTER_GONE = 'the router is gone';
+/** The outside view sends no tables, so a route that may have ended unseen is believed this long. */
+export const OUTSIDE_MEMORY = DAY;
 
 export interface RouterContext {
   rib: Rib;
@@ -19,6 +25,7 @@ export interface RouterContext {
   clock: Clock;
   log: Log;
   policy: ViewPolicy;
+  roles: NeighbourRoles;
   /** The neighbours of all routers. */
   neighbourCount: number;
 }
@@ -37,14 +44,14 @@ export class Router {
   otherFamilyUpdates = 0;
   sysDescr = '';
 
+  private readonly shared: Neighbour['routerViews'] = {};
   private prependsOwnAs = false;
   private localAsn: number | undefined = undefined;
   private readonly log: Log;
 
-  /** A collector's archive starts in mid-session, whereas BMP always starts with the tables. */
   constructor(
     readonly name: string,
-    readonly isCollector: boolean,
+    readonly kind: RouterKind,
     private readonly context: RouterContext,
   ) {
     this.log = rateLimited(context.log);
@@ -74,7 +81,8 @@ export class Router {
   peerUp(peer: Peer): void {
     this.localAsn = peer.localAsn ?? this.localAsn;
     const neighbour = this.bringUp(peer);
-    if (this.isCollector && !neighbour.views.has('pre-policy'))
+    this.assignRole(neighbour);
+    if (this.kind === 'archive' && !neighbour.views.has('pre-policy'))
       this.addView(neighbour, 'pre-policy').beginDump(this.context.clock.now);
   }
 
@@ -82,7 +90,7 @@ export class Router {
     const neighbour = this.neighbours.get(peer.key);
     if (!neighbour?.up) return;
     this.takeDown(neighbour, reason);
-    if (!this.isCollector)
+    if (this.kind === 'router')
       this.log('info', `${this.name}: peer ${peer.address} AS${peer.asn} is down: ${reason}`);
   }
 
@@ -96,13 +104,36 @@ export class Router {
     if (fromTableDump) source.finishDump();
     else if (update.endOfRib)
       source.dump(update.endOfRib).endOfRib(this.context.clock.now, source.table.routes);
+    if (update.endOfRib) source.families |= familyBit(update.endOfRib);
+    if (update.announced.count > 0) source.families |= update.announced.families;
+    if (
+      view === 'out-post-policy' &&
+      (source.watched || this.context.roles.network.ases.length === 0)
+    )
+      (neighbour.exportDigest ??= new ExportDigest()).note(update, peer.localAsn);
     if (!source.watched) return;
-    this.context.monitor.apply(
-      source,
-      update,
-      this.addedAses(peer, view, update.path),
-      fromTableDump,
-    );
+    const { path } = update;
+    const skip = source.isOutbound ? this.completeExport(peer, path) : this.addedAses(peer, path);
+    if (
+      path.length > skip &&
+      path.asns[skip] !== peer.asn &&
+      !neighbour.isTransparent &&
+      !source.isOutbound &&
+      !source.passesOn
+    ) {
+      neighbour.isTransparent = true;
+      this.assignRole(neighbour);
+    }
+    this.context.monitor.apply(source, update, skip, fromTableDump);
+  }
+
+  /** A collector's peers are nothing to the operator, so they have no role. */
+  assignRole(neighbour: Neighbour): void {
+    if (this.kind === 'router' && this.isInternet(neighbour)) this.context.roles.assign(neighbour);
+    for (const source of neighbour.views.values()) {
+      source.watched = this.watches(neighbour, source.view);
+      if (!source.watched) source.table.withdrawAll();
+    }
   }
 
   resumeDump(peer: Peer, view: View): void {
@@ -115,6 +146,7 @@ export class Router {
     const heardOf = [...this.neighbours.values()].filter(
       ({ peer, up, downReason }) => peer.address === address && (up || downReason !== ROUTER_GONE),
     );
+    if (this.kind === 'outside') return heardOf.length > 0 || now > this.since + OUTSIDE_MEMORY;
     if (heardOf.length === 0) return now > this.since + LATE_START;
     return !heardOf.some((neighbour) => neighbour.isLoading(now));
   }
@@ -139,12 +171,23 @@ export class Router {
     }
   }
 
-  /** How many ASes at the front of a path the router itself put there. */
-  private addedAses({ asn, localAsn }: Peer, view: View, { asns, length }: AsPath): number {
-    const isOutbound = view === 'out-post-policy' || view === 'out-pre-policy';
-    if (length === 0 || !(this.prependsOwnAs || isOutbound)) return 0;
+  /**
+   * Routers differ in whether what they send shows their own AS. With `[own]` it always does here,
+   * and without it never. Returns how many ASes to skip.
+   */
+  private completeExport({ localAsn }: Peer, path: AsPath): number {
+    const { ases, isRouteServer } = this.context.roles.network;
+    const first = path.length > 0 ? path.asns[0] : -1;
+    if (ases.length === 0 || isRouteServer) return Number(first === localAsn);
+    if (first !== localAsn && !ases.includes(first)) path.prepend(localAsn ?? ases[0]);
+    return 0;
+  }
+
+  /** How many ASes at the front of a received path the router itself put there. */
+  private addedAses({ asn, localAsn }: Peer, { asns, length }: AsPath): number {
+    if (length === 0 || !this.prependsOwnAs) return 0;
     if (asns[0] === localAsn) return 1;
-    if (isOutbound || length === 1 || asns[0] === asn || asn === localAsn) return 0;
+    if (length === 1 || asns[0] === asn || asn === localAsn) return 0;
     // With local-as, FRR's real AS comes first, and then mostly the one that it uses on the session.
     return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
   }
@@ -156,12 +199,15 @@ export class Router {
     if (!neighbour) {
       if (context.neighbourCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
       context.neighbourCount++;
-      neighbour = new Neighbour(this.name, peer, context.clock.now);
+      neighbour = new Neighbour(this.name, this.kind, this.shared, peer, context.clock.now);
+      peer.localAsn ??= this.localAsn;
+      this.assignRole(neighbour);
       this.neighbours.set(peer.key, neighbour);
     } else if (!neighbour.up) {
       neighbour.up = true;
       neighbour.since = context.clock.now;
-      for (const view of neighbour.views.values()) view.beginDump(context.clock.now);
+      if (this.kind !== 'outside')
+        for (const view of neighbour.views.values()) view.beginDump(context.clock.now);
     }
     neighbour.peer = peer;
     peer.localAsn ??= this.localAsn;
@@ -177,18 +223,33 @@ export class Router {
   }
 
   private addView(neighbour: Neighbour, view: View): PeerView {
-    const { policy, rib, clock } = this.context;
-    const { vrf, vrfName } = neighbour.peer;
-    const inInternetTable =
-      vrf === undefined || policy.vrfs.some((name) => name === vrf || name === vrfName);
-    const source = new PeerView(
-      neighbour,
-      view,
-      inInternetTable && (policy.adjRibOut || !view.startsWith('out')),
-      rib,
-    );
-    if (!this.isCollector) source.beginDump(clock.now);
+    const source = new PeerView(neighbour, view, this.watches(neighbour, view), this.context.rib);
+    if (this.kind === 'router') source.beginDump(this.context.clock.now);
+    if (view === 'loc-rib' && source.watched) this.shared.locRib = source;
     neighbour.views.set(view, source);
     return source;
+  }
+
+  private isInternet({ peer: { vrf, vrfName } }: Neighbour): boolean {
+    return (
+      vrf === undefined || this.context.policy.vrfs.some((name) => name === vrf || name === vrfName)
+    );
+  }
+
+  private watches(neighbour: Neighbour, view: View): boolean {
+    if (!this.isInternet(neighbour)) return false;
+    if (!view.startsWith('out')) return true;
+    const {
+      policy: { adjRibOut },
+      roles: { network },
+    } = this.context;
+    if (network.ases.length === 0) return adjRibOut === true;
+    // Customers and members may be sent anything, so their copies of the table are not kept.
+    const role = neighbour.role.name;
+    const isRestricted = role === 'upstream' || role === 'peer' || role === 'route-server';
+    return (
+      view === 'out-post-policy' &&
+      (isRestricted ? adjRibOut !== false : role === 'unknown' && adjRibOut === true)
+    );
   }
 }

@@ -5,7 +5,8 @@ import { DAY, MINUTE } from '../../proto/text/time.js';
 import type { TaskRunner } from '../runtime/background.js';
 import type { PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import type { PeerView } from './peer-view.js';
+import type { PeerView, RouterKind } from './peer-view.js';
+import type { NeighbourRoles } from './roles.js';
 import { Router, type RouterContext } from './router.js';
 
 /** A stale route survives one sweep, so it lasts between one and two of these. */
@@ -26,6 +27,8 @@ export function routerName(address: string, { sysName }: RouterIdentity): string
 /** Every router that is connected or was lately. */
 export class Routers {
   all: Router[] = [];
+  /** The collectors of the outside view, by name. */
+  readonly outside = new Map<string, Router>();
   private nextSweepAt = 0;
   private addedAtLastSweep = 0;
   private startedAt: number | undefined = undefined;
@@ -36,38 +39,68 @@ export class Routers {
   ) {}
 
   /** A router that returns under the same address and name gets its old tables back. */
-  connect(address: string, identity: RouterIdentity, isCollector = false): Router {
+  connect(address: string, identity: RouterIdentity, kind: RouterKind = 'router'): Router {
     const name = routerName(address, identity);
     const absent = this.all.filter((router) => router.name === name && !router.connected);
     let router = absent.find(({ sysDescr }) => sysDescr === identity.sysDescr) ?? absent.at(0);
     if (!router) {
       if (this.all.length === LIMITS.routers) this.dropOneEmptyRouter();
-      router = new Router(name, isCollector, this.context);
+      router = new Router(name, kind, this.context);
       this.all.push(router);
     }
     router.connect(identity);
     return router;
   }
 
-  *views(): Generator<PeerView> {
-    for (const router of this.all) yield* router.views();
+  collector(name: string): Router {
+    let router = this.outside.get(name);
+    if (!router) {
+      if (this.outside.size === LIMITS.routers) throw overLimit('collectors', LIMITS.routers);
+      router = new Router(name, 'outside', this.context);
+      router.connect({ sysName: name, sysDescr: '' });
+      this.outside.set(name, router);
+    }
+    return router;
+  }
+
+  get roles(): NeighbourRoles {
+    return this.context.roles;
+  }
+
+  assignRoles(): void {
+    for (const router of this.all)
+      for (const neighbour of router.neighbours.values()) router.assignRole(neighbour);
+  }
+
+  /** Those of the outside view too. */
+  views(): PeerView[] {
+    const views: PeerView[] = [];
+    const add = ({ neighbours }: Router): void => {
+      for (const neighbour of neighbours.values())
+        for (const view of neighbour.views.values()) views.push(view);
+    };
+    this.all.forEach(add);
+    this.outside.forEach(add);
+    return views;
   }
 
   get routeCount(): number {
     let count = 0;
-    for (const { table } of this.views()) count += table.routes;
+    for (const { table, isOutside } of this.views()) if (!isOutside) count += table.routes;
     return count;
   }
 
-  routesFor(prefix: PrefixId): HeldRoute[] {
+  routesFor(prefix: PrefixId, views = this.views()): HeldRoute[] {
     const routes: HeldRoute[] = [];
-    for (const source of this.views())
+    for (const source of views)
       for (const path of source.table.livePaths(prefix)) routes.push({ source, path });
     return routes;
   }
 
   /** Whether a route's absence from the tables of this router's peer means that it is gone. */
   showsAbsence(name: string, peerAddress: string): boolean {
+    const collector = this.outside.get(name);
+    if (collector) return collector.showsAbsence(peerAddress);
     const records = this.all.filter((router) => router.name === name);
     const present = records.filter((router) => router.connected);
     if (present.length > 0) return present.every((router) => router.showsAbsence(peerAddress));
@@ -81,7 +114,9 @@ export class Routers {
   tick(): void {
     const { now } = this.context.clock;
     this.startedAt ??= now;
-    for (const view of this.views()) view.tick(now);
+    for (const router of this.all)
+      for (const { views } of router.neighbours.values())
+        for (const view of views.values()) view.tick(now);
     const { added } = this.context.rib.prefixes;
     if (now >= this.nextSweepAt) {
       this.nextSweepAt = now + SWEEP_INTERVAL;
@@ -93,13 +128,13 @@ export class Routers {
 
   /** Spares the stale routes of a lost session, which its return will be compared with. */
   private *sweepChurn(): Generator<void> {
-    for (const { table, neighbour, isDumping } of [...this.views()])
+    for (const { table, neighbour, isDumping } of this.views())
       if (neighbour.up && !isDumping && table.staleRoutes > 0) yield* table.sweepStale();
   }
 
   private *sweep(): Generator<void> {
-    for (const { table } of [...this.views()]) if (table.staleRoutes > 0) yield* table.sweepStale();
-    for (const router of this.all) router.forgetDeparted();
+    for (const { table } of this.views()) if (table.staleRoutes > 0) yield* table.sweepStale();
+    for (const router of [...this.all, ...this.outside.values()]) router.forgetDeparted();
     const isReplaced = (router: Router): boolean =>
       this.all.some((other) => other.connected && other.name === router.name);
     const isRemembered = (router: Router): boolean =>

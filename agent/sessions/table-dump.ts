@@ -6,8 +6,10 @@ const QUIET_SHARE = 0.001;
 /** Some routers start or resume their dump minutes after Peer Up. */
 export const LATE_START = 15 * MINUTE;
 /** A table has many origins, which sets its dump apart from one AS's flood of prefixes. */
-const BURST_ORIGINS = 50;
+export const BURST_ORIGINS = 50;
 const BURST_SHARE = 0.02;
+/** A table that gains this share of its size without a pause has become another table. */
+export const GROWTH_SHARE = 0.1;
 
 type State =
   /** Nothing is being dumped, but no End-of-RIB has come, so a dump may still resume. */
@@ -87,8 +89,14 @@ const TRANSITIONS: Record<State, Partial<Record<Event, State>>> = {
  * a router sends none, growth does: it ends when the table stops growing and resumes on a burst.
  */
 export class TableDump {
+  /** Rises with each dump. */
+  serial = 0;
+  /** This dump began with its session, rather than showing itself as a burst. */
+  beganWithSession = false;
+  startedAt = -Infinity;
   private state: State = 'quiet';
-  private startedAt = -Infinity;
+  /** Since the table last paused: when, how large it was, and the origins of its uncontested gains. */
+  private readonly growth = { since: 0, from: 0, origins: 0, lastOrigin: -1 };
   private firstRouteBy = -Infinity;
   private windowEnd = 0;
   private gained = 0;
@@ -106,13 +114,27 @@ export class TableDump {
     return this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
   }
 
+  /** False for a peer in an archive of updates, until a reset shows its table. */
+  get hasBeenSeen(): boolean {
+    return this.serial > 0 || this.complete;
+  }
+
   /** End-of-RIB has come. */
   get complete(): boolean {
     return this.state === 'complete' || this.state === 'awaiting-late' || this.state === 'late';
   }
 
-  begin(now: number, tableIsEmpty: boolean): void {
-    this.on(tableIsEmpty ? 'session-up' : 'session-back');
+  /** `heldRoutes` counts the stale ones too. */
+  begin(now: number, heldRoutes: number): void {
+    this.serial++;
+    this.beganWithSession = true;
+    this.restartGrowth(now, heldRoutes);
+    this.resume(now, heldRoutes === 0 ? 'session-up' : 'session-back');
+  }
+
+  /** The same dump goes on, although it had seemed to be over. */
+  resume(now: number, event: Event = 'session-up'): void {
+    this.on(event);
     this.startedAt = now;
     this.firstRouteBy = now + LATE_START;
     this.openWindow(now);
@@ -121,6 +143,7 @@ export class TableDump {
   endOfRib(now: number, tableSize: number): void {
     this.on(tableSize === 0 ? 'end-of-rib-before-any-route' : 'end-of-rib');
     this.firstRouteBy = now + MINUTE;
+    this.restartGrowth(now, tableSize);
   }
 
   finish(): void {
@@ -145,16 +168,43 @@ export class TableDump {
       !this.complete && this.startedAt === -Infinity && this.gained > BURST_SHARE * tableSize;
     const followsDefaultOnly = now < this.firstRouteAt + 2 * WINDOW;
     if (!isInTime && !isReset && !followsDefaultOnly) return undefined;
-    this.on('burst');
-    this.windowEnd = now + WINDOW;
-    return now - 2 * WINDOW;
+    return this.burst(now, now - 2 * WINDOW);
   }
 
-  tick(now: number, tableSize: number): void {
+  /**
+   * Notes a new route that takes nobody's addresses. Many of them show that a partial table is
+   * becoming a full one, and then this returns since when. A hijack or leak brings no such routes.
+   */
+  gainUncontested(now: number, origin: number, tableSize: number): number | undefined {
+    const { growth } = this;
+    if (this.isFirst || origin === growth.lastOrigin) return undefined;
+    growth.lastOrigin = origin;
+    const hasGrown =
+      ++growth.origins >= BURST_ORIGINS && tableSize > (1 + GROWTH_SHARE) * growth.from;
+    return hasGrown ? this.burst(now, growth.since) : undefined;
+  }
+
+  tick(now: number, tableSize: number, heldRoutes: number): void {
     if (now < this.windowEnd) return;
-    if (this.gained <= QUIET_SHARE * tableSize)
+    if (this.gained <= QUIET_SHARE * tableSize) {
       this.on(tableSize > 0 || now > this.firstRouteBy ? 'lull' : 'lull-before-any-route');
+      this.restartGrowth(now, heldRoutes);
+    }
     this.openWindow(now);
+  }
+
+  private burst(now: number, since: number): number {
+    this.on('burst');
+    this.serial++;
+    this.beganWithSession = false;
+    this.windowEnd = now + WINDOW;
+    return since;
+  }
+
+  private restartGrowth(now: number, from: number): void {
+    this.growth.since = now;
+    this.growth.from = from;
+    this.growth.origins = 0;
   }
 
   private on(event: Event): void {

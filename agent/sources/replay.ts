@@ -1,3 +1,4 @@
+import type { BeamwatchError } from '../../proto/errors.js';
 import type { FeedFormat } from '../../proto/feed/read-feed.js';
 import type { FeedSink } from '../../proto/feed/sink.js';
 import { Progress } from '../../proto/program/progress.js';
@@ -5,6 +6,7 @@ import { counted } from '../../proto/text/printable.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { type Alarm, type AlarmChange, MERGED } from '../alarms/alarm.js';
 import type { Config } from '../config/config.js';
+import type { Experiment } from '../detection/evidence-detector.js';
 import { Pipeline } from '../pipeline.js';
 import { runAtOnce } from '../runtime/background.js';
 import { type Log, rateLimited } from '../runtime/log.js';
@@ -12,6 +14,7 @@ import type { Router } from '../sessions/router.js';
 import { RouterFeed } from '../sessions/router-feed.js';
 import { routerName } from '../sessions/routers.js';
 import { readFeedFile, STANDARD_INPUT, totalSize } from './feed-file.js';
+import { OutsideFeed } from './outside-feed.js';
 
 export interface ReplaySummary {
   type: 'summary';
@@ -38,12 +41,13 @@ export class Replay {
   private readonly prefixes = new Map<string, string[]>();
   private collector: Router | undefined;
   private messages = 0;
+  private brokenFrames = 0;
   private firstTime: number | undefined;
 
   constructor(
     private readonly config: Config,
     private readonly log: Log,
-    options: { withoutScore?: boolean; onAlarm?: (change: AlarmChange) => void } = {},
+    options: { experiment?: Experiment; onAlarm?: (change: AlarmChange) => void } = {},
   ) {
     const limitLog = rateLimited(log);
     this.pipeline = new Pipeline({
@@ -53,7 +57,7 @@ export class Replay {
         if (level !== 'info') log(level, message);
       },
       runTask: runAtOnce,
-      withoutScore: options.withoutScore,
+      experiment: options.experiment,
       onLimit: (error) => {
         limitLog('warning', error.message);
       },
@@ -95,7 +99,7 @@ export class Replay {
     const { clock, monitor, routers, detector } = this.pipeline;
     const until = this.firstTime === undefined ? null : clock.iso;
     const routes = routers.routeCount;
-    this.stepTo(clock.now + this.config.hold + 1);
+    this.stepTo(clock.now + this.config.hold + 3);
     detector.flush();
     const alarms = [...this.alarms.values()]
       .filter(({ clearReason }) => !clearReason?.startsWith(MERGED))
@@ -106,7 +110,7 @@ export class Replay {
       type: 'summary',
       schema: 1,
       messages: this.messages,
-      malformed: routers.all.reduce((sum, router) => sum + router.errors, 0),
+      malformed: routers.all.reduce((sum, router) => sum + router.errors, this.brokenFrames),
       routes,
       routeChanges: monitor.routeChanges,
       withdrawals: monitor.withdrawals,
@@ -119,12 +123,20 @@ export class Replay {
     return { alarms: alarms.sort((a, b) => a.raisedAt.localeCompare(b.raisedAt)), summary };
   }
 
-  private feedFor(format: FeedFormat): FeedSink {
+  feedFor(format: FeedFormat): FeedSink {
     const { routers, options, clock } = this.pipeline;
+    const { ases, prefixes, watchedPrefixes, watchedAses } = this.config.network;
+    // With nothing declared there is nothing to look at from outside, and the frames are an archive.
+    if (
+      format === 'ris-live' &&
+      this.pipeline.guarded &&
+      [ases, prefixes, watchedPrefixes, watchedAses].some(({ length }) => length > 0)
+    )
+      return this.outsideFeed();
     const feed = new RouterFeed(
       (identity) => {
         if (format !== 'bmp')
-          return (this.collector ??= routers.connect('collector', identity, true));
+          return (this.collector ??= routers.connect('collector', identity, 'archive'));
         // A capture is one connection, so a second of the same router is its return.
         const earlier = routers.all.find(({ name }) => name === routerName('capture', identity));
         earlier?.disconnect('its capture ended');
@@ -137,6 +149,18 @@ export class Replay {
       },
     );
     return feed;
+  }
+
+  private outsideFeed(): FeedSink {
+    const log = rateLimited(this.log);
+    const skip = ({ message }: BeamwatchError): void => {
+      this.brokenFrames++;
+      log('warning', `skipped a frame: ${message}`);
+    };
+    const feed = new OutsideFeed(this.pipeline, skip, (seconds) => {
+      this.advance(seconds);
+    });
+    return Object.assign(feed, { ignoredPeers: this.config.outside.ignoredPeers });
   }
 
   private advance(seconds: number): void {

@@ -6,6 +6,8 @@ import { isoTime } from '../../proto/text/time.js';
 import {
   type Alarm,
   type AlarmChange,
+  completed,
+  type Scope,
   SEVERITIES,
   type Severity,
   type StoredAlarm,
@@ -17,6 +19,7 @@ interface Row {
   record: string;
   tracking: string;
   muted: number;
+  scope: Scope;
   acknowledged_at: string | null;
 }
 
@@ -25,6 +28,7 @@ export interface AlarmFilter {
   until?: number;
   leastSeverity?: Severity;
   state?: Alarm['state'];
+  scopes?: Scope[];
   /** Matches alarms on this prefix, on a part of it, or on one that covers it. */
   prefix?: Prefix;
   /** Matches a suspect, or any AS on the example's paths. */
@@ -36,6 +40,8 @@ export interface AlarmFilter {
 export interface Standing {
   /** The index of the highest severity that outputs were told, or -1. */
   toldSeverity: number;
+  /** The outputs that have been sent it; null where an older release did not record them. */
+  toldOutputs: string[] | null;
   acknowledgedAt: string | null;
 }
 
@@ -50,34 +56,44 @@ const PRUNE_BATCH = 200;
 export class AlarmStore {
   private readonly upsert: Statement;
   private readonly addPrefix: Statement<[string, string]>;
-  private readonly selectStanding: Statement<[string], Standing>;
+  private readonly selectStanding: Statement<
+    [string],
+    Omit<Standing, 'toldOutputs'> & { toldOutputs: string | null }
+  >;
   private readonly selectPrefixes: Statement<[string], string>;
 
   constructor(private readonly database: Connection) {
     this.upsert = database.prepare(`
-      INSERT INTO alarms (id, severity, state, raised_at, updated_at, muted, told_severity, record, tracking)
-      VALUES (@id, @severity, @state, @raisedAt, @updatedAt, @muted, @told, @record, @tracking)
+      INSERT INTO alarms (id, severity, state, raised_at, updated_at, muted, told_severity, told_outputs, scope, record, tracking)
+      VALUES (@id, @severity, @state, @raisedAt, @updatedAt, @muted, @told, @toldOutputs, @scope, @record, @tracking)
       ON CONFLICT DO UPDATE SET
-        acknowledged_at = iif(@severity > severity OR (state = 'cleared' AND @state = 'open'), NULL, acknowledged_at),
+        acknowledged_at = iif(@isNews OR @severity > severity OR (state = 'cleared' AND @state = 'open'), NULL, acknowledged_at),
         severity = @severity, state = @state, raised_at = @raisedAt, updated_at = @updatedAt,
-        muted = @muted, told_severity = @told, record = @record, tracking = @tracking`);
+        muted = @muted, told_severity = @told, told_outputs = @toldOutputs, scope = @scope,
+        record = @record, tracking = @tracking`);
     this.addPrefix = database.prepare('INSERT OR IGNORE INTO alarm_prefixes VALUES (?, ?)');
     this.selectStanding = database.prepare(
-      'SELECT told_severity AS toldSeverity, acknowledged_at AS acknowledgedAt FROM alarms WHERE id = ?',
+      'SELECT told_severity AS toldSeverity, told_outputs AS toldOutputs, acknowledged_at AS acknowledgedAt FROM alarms WHERE id = ?',
     );
     this.selectPrefixes = database
       .prepare<[string], string>('SELECT prefix FROM alarm_prefixes WHERE alarm = ? ORDER BY rowid')
       .pluck();
   }
 
-  save({ alarm, addedPrefixes, tracking }: AlarmChange, told: number): void {
-    const { id, state, raisedAt, updatedAt } = alarm;
+  save(
+    { alarm, addedPrefixes, tracking, isNews }: AlarmChange,
+    { toldSeverity, toldOutputs }: Standing,
+  ): void {
+    const { id, state, scope, raisedAt, updatedAt } = alarm;
     this.upsert.run({
       id,
       state,
       raisedAt,
       updatedAt,
-      told,
+      scope,
+      told: toldSeverity,
+      toldOutputs: toldOutputs && JSON.stringify(toldOutputs),
+      isNews: Number(isNews === true),
       severity: SEVERITIES.indexOf(alarm.severity),
       muted: Number(alarm.muted),
       record: JSON.stringify(alarm),
@@ -87,7 +103,8 @@ export class AlarmStore {
   }
 
   standing(id: string): Standing | undefined {
-    return this.selectStanding.get(id);
+    const row = this.selectStanding.get(id);
+    return row && { ...row, toldOutputs: JSON.parse(row.toldOutputs ?? 'null') as string[] | null };
   }
 
   /** Takes an id, or enough of its start to be unambiguous. */
@@ -107,7 +124,7 @@ export class AlarmStore {
   list(filter: AlarmFilter): Alarm[] {
     const rows = this.database
       .prepare<object, Row>(
-        `SELECT record, muted, acknowledged_at FROM alarms INDEXED BY alarms_by_raising
+        `SELECT record, scope, muted, acknowledged_at FROM alarms INDEXED BY alarms_by_raising
         WHERE raised_at BETWEEN @since AND @until AND severity >= @severity AND state LIKE @state ORDER BY raised_at DESC, rowid DESC`,
       )
       .iterate({
@@ -170,6 +187,18 @@ export class AlarmStore {
     return counts;
   }
 
+  openByScope(): Record<Scope, Record<Severity, number>> {
+    const none = (): Record<Severity, number> => ({ info: 0, warning: 0, critical: 0 });
+    const counts = { own: none(), neighbour: none(), watched: none(), internet: none() };
+    const query =
+      "SELECT scope, severity, count(*) AS count FROM alarms WHERE state = 'open' GROUP BY 1, 2";
+    for (const { scope, severity, count } of this.database
+      .prepare<[], { scope: Scope; severity: number; count: number }>(query)
+      .all())
+      counts[scope][SEVERITIES[severity]] = count;
+    return counts;
+  }
+
   /** Deletes cleared alarms that are too old, then, while there are too many, the least severe. */
   *prune(before: number, mostAlarms: number): Generator<void> {
     const count = (table: string): number =>
@@ -191,7 +220,8 @@ export class AlarmStore {
     }
   }
 
-  private matches(alarm: Alarm, { prefix, asn }: AlarmFilter): boolean {
+  private matches(alarm: Alarm, { prefix, asn, scopes }: AlarmFilter): boolean {
+    if (scopes && !scopes.includes(alarm.scope)) return false;
     const onPaths = `${alarm.example?.oldPath ?? ''} ${alarm.example?.newPath ?? ''}`.split(/\D+/);
     if (asn !== undefined && !alarm.responsible.includes(asn) && !onPaths.includes(String(asn)))
       return false;
@@ -205,7 +235,8 @@ export class AlarmStore {
 
 function toAlarm(row: Row): Alarm {
   return {
-    ...(JSON.parse(row.record) as Alarm),
+    ...completed(JSON.parse(row.record) as Alarm),
+    scope: row.scope,
     muted: row.muted === 1,
     acknowledgedAt: row.acknowledged_at,
   };

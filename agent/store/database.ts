@@ -38,14 +38,39 @@ export const MIGRATIONS = [
    );
    CREATE INDEX deliveries_by_output ON deliveries (output, held, id);
    CREATE TABLE mutes (id INTEGER PRIMARY KEY AUTOINCREMENT, rule TEXT NOT NULL, until TEXT NOT NULL);`,
+  `ALTER TABLE alarms ADD COLUMN scope TEXT NOT NULL DEFAULT 'internet';
+   ALTER TABLE alarms ADD COLUMN told_outputs TEXT;
+   UPDATE alarms SET scope = CASE
+     WHEN record ->> 'category' = 'health' OR record ->> 'kind' LIKE 'own-%' THEN 'own'
+     WHEN tracking ->> 'key' LIKE '% own%' THEN 'watched'
+     ELSE 'internet' END;
+   CREATE TABLE refused (
+     id INTEGER PRIMARY KEY,
+     output TEXT NOT NULL,
+     reason TEXT NOT NULL,
+     notification TEXT NOT NULL
+   );`,
 ];
 
 export function databasePath(stateDir: string): string {
   return join(stateDir, 'beamwatch.db');
 }
 
+export function connectSqlite(path: string, timeout: number): Connection {
+  try {
+    return new Database(path, { timeout });
+  } catch (error) {
+    if (!describeError(error).startsWith('Could not locate the bindings file')) throw error;
+    // From version 12, npm runs no install script that the installing project has not approved.
+    throw new BeamwatchError(
+      'E_STATE',
+      'SQLite is not built; where you installed beamwatch, run: npm install-scripts approve better-sqlite3 && npm rebuild better-sqlite3',
+    );
+  }
+}
+
 export function openDatabase(path: string, migrations = MIGRATIONS): Connection {
-  const database = new Database(path, { timeout: 2000 });
+  const database = connectSqlite(path, 2000);
   try {
     const format = database.pragma('user_version', { simple: true }) as number;
     requireFormat(path, format, migrations.length);

@@ -1,3 +1,4 @@
+import { completed } from '../alarms/alarm.js';
 import type { Notification } from '../alarms/notification.js';
 import type { Connection } from './database.js';
 
@@ -9,6 +10,7 @@ export interface Delivery {
 }
 
 const MOST_IN_MEMORY = 10_000;
+const MOST_REFUSED = 1000;
 
 /** What each output has still to send, in order. While the disk is full, it overflows to memory. */
 export class DeliveryQueue {
@@ -101,6 +103,20 @@ export class DeliveryQueue {
     this.stored();
   }
 
+  /** Keeps a message that its receiver will never take, for whoever wants to know why. */
+  setAside(output: string, notification: Notification, reason: string): void {
+    try {
+      const { lastInsertRowid } = this.database
+        .prepare('INSERT INTO refused (output, reason, notification) VALUES (?, ?, ?)')
+        .run(output, reason, JSON.stringify(notification));
+      this.database
+        .prepare('DELETE FROM refused WHERE id <= ?')
+        .run(Number(lastInsertRowid) - MOST_REFUSED);
+    } catch {
+      // On a full disk the log has it, and so has the alarm itself.
+    }
+  }
+
   /** Deletes old deliveries for outputs that are no longer configured, and returns how many. */
   pruneOrphans(outputs: string[], before: string): number {
     const query =
@@ -118,10 +134,13 @@ export class DeliveryQueue {
     const rows = this.database
       .prepare<unknown[], { id: number; notification: string }>(query)
       .all(output, Number(held), held ? 0 : (this.done.get(output) ?? 0), limit);
-    return rows.map(({ id, notification }) => ({
-      id,
-      notification: JSON.parse(notification) as Notification,
-    }));
+    return rows.map((row) => {
+      const notification = JSON.parse(row.notification) as Notification;
+      return {
+        id: row.id,
+        notification: { ...notification, alarm: completed(notification.alarm) },
+      };
+    });
   }
 
   private finish(output: string, id: number): void {

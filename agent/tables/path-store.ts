@@ -7,7 +7,7 @@
  *   next in bucket | references | hash | shape | AS numbers
  *
  * The shape holds the count of AS numbers, how many of them are sequence rather than a trailing
- * AS_SET, and one mark. Confederation segments and sets in mid-path are dropped: detection reads
+ * AS_SET, tags, and one mark. Confederation segments and sets in mid-path are dropped: detection reads
  * neither. Freed records are chained by length. The hash table grows one bucket at a time (linear
  * hashing), so no insertion ever pauses to rehash everything.
  */
@@ -28,6 +28,12 @@ const ASNS = 4;
 const LENGTH_MASK = 1023;
 const SEQUENCE_SHIFT = 10;
 const MARK = 1 << 20;
+
+/** What detection needs of a route's other attributes. Paths with different tags are different. */
+export const BLACKHOLE_TAG = 1 << 21;
+export const ONLY_TO_CUSTOMER_TAG = 1 << 22;
+/** Only to Customer names another AS than the first of the path. */
+export const PASSED_ON_TAG = 1 << 23;
 
 export class PathStore {
   count = 0;
@@ -53,7 +59,7 @@ export class PathStore {
   }
 
   /** Finds or adds a path, less its first `skip` ASes, and takes a reference to it. */
-  acquire(path: AsPath, skip = 0): PathId {
+  acquire(path: AsPath, skip = 0, tags = 0): PathId {
     const { candidate } = this;
     let length = 0;
     let sequence = 0;
@@ -65,7 +71,7 @@ export class PathStore {
         length = sequence;
       }
     }
-    const shape = (sequence << SEQUENCE_SHIFT) | length;
+    const shape = tags | (sequence << SEQUENCE_SHIFT) | length;
     let hash = mix(this.seed, shape);
     for (let i = 0; i < length; i++) hash = mix(hash, candidate[i]);
     const id = this.find(hash, shape) || this.add(hash, shape);
@@ -130,12 +136,24 @@ export class PathStore {
     this.records.data[id + SHAPE] |= MARK;
   }
 
-  /** Writes the path without prepending into `hops`, and returns how many there are. */
+  hasTag(id: PathId, tag: number): boolean {
+    return (this.records.data[id + SHAPE] & tag) !== 0;
+  }
+
+  /**
+   * Writes the ASes that a route really crossed into `hops`, and returns how many there are. It drops
+   * prepending, and whatever an AS has written between two copies of its own number.
+   */
   readHops(id: PathId, hops: Uint32Array): number {
+    const records = this.records.data;
     let count = 0;
-    for (let i = 0, length = this.length(id); i < length; i++) {
-      const asn = this.asn(id, i);
-      if (count === 0 || hops[count - 1] !== asn) hops[count++] = asn;
+    for (let at = id + ASNS, end = at + this.length(id); at < end; at++) {
+      const asn = records[at] >>> 0;
+      let earlier = count - 1;
+      while (earlier >= 0 && hops[earlier] !== asn) earlier--;
+      // A loop through the first AS would hide everyone on it.
+      if (earlier > 0 || (earlier === 0 && count === 1)) count = earlier;
+      hops[count++] = asn;
     }
     return count;
   }

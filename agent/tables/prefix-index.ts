@@ -70,6 +70,11 @@ export class PrefixIndex {
     return this.tries[prefix.family === 4 ? 0 : 1].covering(prefix, this.covering);
   }
 
+  /** The same as a list of its own, for callers that are not in a hurry. */
+  coversOf(prefix: Prefix): PrefixId[] {
+    return Array.from(this.covering.subarray(0, this.findCovering(prefix)));
+  }
+
   findInside(prefix: Prefix): Iterable<PrefixId> {
     return this.tries[prefix.family === 4 ? 0 : 1].inside(prefix);
   }

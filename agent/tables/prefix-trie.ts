@@ -17,6 +17,7 @@ import { LastingWords } from './words.js';
 
 /** Roots that no prefix uses are never touched, and so take no memory. */
 const ROOT_BITS = { 4: 20, 6: 24 };
+const BLOCK_BITS = 10;
 const LABEL = 2;
 const ADDRESS = 3;
 
@@ -31,12 +32,15 @@ export class PrefixTrie {
   private readonly shortRoot: number;
   private top: number;
   private freeNode = 0;
+  /** For each block of roots, whether any was ever used. A listing leaps over the others. */
+  private readonly usedBlocks: Uint8Array;
 
   constructor(private readonly family: Family) {
     this.addressWords = addressBits(family) / 32;
     this.rootBits = ROOT_BITS[family];
     this.shortRoot = 1 << this.rootBits;
     this.top = this.shortRoot + 1;
+    this.usedBlocks = new Uint8Array((this.shortRoot >> BLOCK_BITS) + 1);
     this.store = new LastingWords(
       this.top + 2 * (LIMITS.prefixes + 1) * (ADDRESS + this.addressWords),
     ).reserve(this.top);
@@ -65,6 +69,7 @@ export class PrefixTrie {
   set(prefix: Prefix, value: number): number {
     const words = this.store.reserve(this.top + 2 * (ADDRESS + this.addressWords)).data;
     let link = this.rootOf(prefix);
+    this.usedBlocks[link >> BLOCK_BITS] = 1;
     for (let node = words[link]; node !== 0; node = words[link]) {
       const length = words[node + LABEL] & 255;
       const shared = this.sharedBits(node, prefix, Math.min(length, prefix.length));
@@ -108,8 +113,10 @@ export class PrefixTrie {
     const first = prefix.words[0] >>> (32 - this.rootBits);
     const end = first + 2 ** Math.max(0, this.rootBits - prefix.length);
     yield* this.insideUnder(words[this.shortRoot], prefix);
-    for (let root = first; root < end; root++)
-      if (words[root] !== 0) yield* this.insideUnder(words[root], prefix);
+    for (let root = first; root < end; root++) {
+      if (this.usedBlocks[root >> BLOCK_BITS] === 0) root |= (1 << BLOCK_BITS) - 1;
+      else if (words[root] !== 0) yield* this.insideUnder(words[root], prefix);
+    }
   }
 
   read(node: number, prefix: Prefix): Prefix {

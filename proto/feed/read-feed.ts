@@ -5,10 +5,11 @@ import { BeamwatchError } from '../errors.js';
 import { describeForeignFile } from '../foreign-file.js';
 import { BgpdumpDecoder, looksLikeBgpdump } from '../mrt/bgpdump-text.js';
 import { looksLikeMrt, MrtDecoder } from '../mrt/decoder.js';
+import { looksLikeRisLive, RisFileDecoder } from '../ris/frames.js';
 import { decodeText } from '../text/lines.js';
 import type { FeedDecoder, FeedSink } from './sink.js';
 
-export type FeedFormat = 'bmp' | 'mrt' | 'bgpdump';
+export type FeedFormat = 'bmp' | 'mrt' | 'bgpdump' | 'ris-live';
 
 export interface FeedResult {
   messages: number;
@@ -22,14 +23,15 @@ function formatOf(head: Buffer): FeedFormat {
   if (looksLikeMrt(head)) return 'mrt';
   const text = decodeText(head.subarray(0, SNIFF_BYTES));
   if (looksLikeBgpdump(text) || text.trim() === '') return 'bgpdump';
+  if (looksLikeRisLive(text)) return 'ris-live';
   const foreign = describeForeignFile(head);
   throw new BeamwatchError(
     'E_INPUT',
-    `not BMP, MRT or bgpdump -m text${foreign ? `: this is ${foreign}` : ''}`,
+    `not BMP, MRT or bgpdump -m text, nor RIS Live frames${foreign ? `: this is ${foreign}` : ''}`,
   );
 }
 
-/** Decodes BMP, MRT or bgpdump text, plain or compressed, into the sink made for its format. */
+/** Decodes any of the formats, plain or compressed, into the sink made for its format. */
 export async function readFeed(
   source: ByteStream,
   sinkFor: (format: FeedFormat) => FeedSink,
@@ -51,5 +53,6 @@ function decoderFor(head: Buffer, sinkFor: (format: FeedFormat) => FeedSink): Fe
   const format = formatOf(head);
   const sink = sinkFor(format);
   if (format === 'bmp') return new BmpDecoder(sink);
+  if (format === 'ris-live') return new RisFileDecoder(head, sink);
   return format === 'mrt' ? new MrtDecoder(sink) : new BgpdumpDecoder(head, sink);
 }

@@ -46,3 +46,11 @@ export function tabulated(rows: string[][], indent = ''): string[] {
         .trimEnd(),
   );
 }
+
+/** "a, b, c and 4 more". */
+export function someOf(items: string[], most = 3): string {
+  return (
+    items.slice(0, most).join(', ') +
+    (items.length > most ? ` and ${items.length - most} more` : '')
+  );
+}

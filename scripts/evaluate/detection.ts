@@ -45,7 +45,7 @@ async function replay(
 ): Promise<ReturnType<Replay['finish']> & { messagesAt: number[] }> {
   const messagesAt: number[] = [];
   const run = new Replay(parseConfig(''), commandLog, {
-    withoutScore: variant === 'without-score',
+    experiment: { withoutScore: variant === 'without-score' },
     onAlarm: ({ alarm, event }) => {
       if (alarm.severity !== 'info' && (event === 'raised' || event === 'escalated'))
         messagesAt.push(unixTime(alarm.updatedAt));

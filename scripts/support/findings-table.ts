@@ -1,20 +1,21 @@
 import { type FindingRule, FINDINGS } from '../../agent/detection/findings.js';
 
-export const FINDINGS_HEADER = ['Code', 'Weight', 'Why'];
+export const FINDINGS_HEADER = ['Code', 'Weight', 'Kind', 'Why'];
 
 function describeWeight(weight: FindingRule['weight']): string {
   if (typeof weight === 'number') return String(weight);
-  if (Array.isArray(weight)) return weight.join(' to ');
+
   return Object.entries(weight)
-    .map(([fault, own]) => `${fault} ${describeWeight(own)}`)
+    .map(([fault, own]) => `${fault} ${own}`)
     .join(', ');
 }
 
 /** The rows of the manual's table of findings. */
 export function findingRows(): string[][] {
-  return Object.entries(FINDINGS).map(([code, { weight, reason }]) => [
+  return Object.entries(FINDINGS).map(([code, { weight, sign, isCircumstantial, reason }]) => [
     `\`${code}\``,
     describeWeight(weight),
+    `${sign ? 'fitted' : 'set'}${isCircumstantial ? ', circumstantial' : ''}`,
     reason,
   ]);
 }

@@ -123,9 +123,18 @@ export function initiation(sysName: string, sysDescr = 'test router'): Buffer {
   return bmpMessage(4, bytes(field(1, sysDescr), field(2, sysName)));
 }
 
-export function peerUp(peer: WirePeer, { addPath = false, localAsn = OWN_ASN } = {}): Buffer {
+export function peerUp(
+  peer: WirePeer,
+  { addPath = false, localAsn = OWN_ASN, capabilities: offered = [] as number[] } = {},
+): Buffer {
   const open = (asn: number): Buffer => {
-    const capabilities = [65, 4, ...u32(asn), ...(addPath ? [69, 8, 0, 1, 1, 3, 0, 2, 1, 3] : [])];
+    const capabilities = [
+      65,
+      4,
+      ...u32(asn),
+      ...offered,
+      ...(addPath ? [69, 8, 0, 1, 1, 3, 0, 2, 1, 3] : []),
+    ];
     return bgpMessage(
       1,
       bytes(

@@ -75,7 +75,7 @@ t.test('every example in the template is valid', async (t) => {
     '',
   );
   t.match(parseConfig(uncommented), {
-    outputs: { length: 3 },
+    outputs: { length: 4 },
     network: { prefixes: [{ maxLength: 24 }] },
   });
 });

@@ -1,10 +1,11 @@
 import t from 'tap';
 import { blankAlarm } from '../../agent/alarms/alarm.js';
 import { notificationOf } from '../../agent/alarms/notification.js';
+import { webhookBody } from '../../agent/outputs/chat-formats.js';
 import { Dispatcher } from '../../agent/outputs/dispatcher.js';
 import { Outbox } from '../../agent/outputs/outbox.js';
+import { Refusal } from '../../agent/outputs/output.js';
 import { formatSyslog } from '../../agent/outputs/syslog-format.js';
-import { webhookBody } from '../../agent/outputs/webhook.js';
 import { runAtOnce } from '../../agent/runtime/background.js';
 import { Clock } from '../../agent/runtime/clock.js';
 import { openDatabase } from '../../agent/store/database.js';
@@ -12,7 +13,7 @@ import { Mutes } from '../../agent/store/mutes.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
 import { until } from '../../scripts/support/running-agent.js';
 
-function bench(config = {}) {
+function bench(config = {}, receive = () => undefined) {
   const [clock, database, sent] = [
     Object.assign(new Clock(), { now: 1_700_000_000 }),
     openDatabase(':memory:'),
@@ -21,14 +22,14 @@ function bench(config = {}) {
   const dispatcher = new Dispatcher(database, clock, () => undefined);
   const outbox = new Outbox(
     { name: 'out', leastSeverity: 'warning', perMinute: 100, ...config },
-    async (notification) => sent.push(notification),
+    async (notification) => (receive(notification), sent.push(notification)),
     dispatcher.queue,
     clock,
     () => undefined,
   );
   dispatcher.outboxes = [outbox];
   outbox.tick();
-  const record = (id, severity, event, fields = {}) => {
+  const record = (id, severity, event, fields = {}, isNews = false) => {
     dispatcher.record({
       alarm: {
         ...blankAlarm(id, 'route-leak', clock.iso),
@@ -39,6 +40,7 @@ function bench(config = {}) {
       event,
       addedPrefixes: ['10.0.0.0/8'],
       tracking: { key: id },
+      isNews,
     });
     dispatcher.commit();
   };
@@ -169,4 +171,44 @@ t.test('an alarm that outgrows its mute is sent', async (t) => {
   for (let twice = 0; twice < 2; twice++)
     record('a', 'critical', undefined, { prefixes: ['10.1.0.0/16', '11.0.0.0/8'], prefixCount: 2 });
   t.same(await drained(), ['raised a']);
+});
+
+t.test('a message that is refused for good is set aside, and blocks nothing', async (t) => {
+  const { database, outbox, record, drained } = bench({}, ({ alarm }) => {
+    if (alarm.id === 'a') throw new Refusal('HTTP status 400');
+  });
+  for (const id of 'ab') record(id, 'warning', 'raised');
+  t.same([await drained(), outbox.refused], [['raised b'], 1]);
+  t.match(database.prepare('SELECT * FROM refused').all(), [
+    { output: 'out', reason: 'HTTP status 400' },
+  ]);
+});
+
+t.test(
+  'an alarm that was sent is cleared past the rate limit, and one that was not is not',
+  async (t) => {
+    const { record, drained } = bench({ perMinute: 2 });
+    for (const event of ['raised', 'cleared']) for (const id of 'abc') record(id, 'warning', event);
+    t.same(await drained(), ['raised a', 'raised b', 'cleared a', 'cleared b']);
+  },
+);
+
+t.test('news ends an acknowledgement', async (t) => {
+  const { dispatcher, record, drained } = bench();
+  record('a', 'critical', 'raised');
+  record('a', 'critical', undefined, {}, true);
+  dispatcher.alarms.acknowledge('a', '2023-11-14T00:00:00Z');
+  record('a', 'critical', undefined, {}, true);
+  t.same(
+    [await drained(), dispatcher.alarms.openCounts().unhandled],
+    [['raised a', 'updated a'], 'critical'],
+  );
+});
+
+t.test('an output takes only its scopes, and an alarm from when it enters them', async (t) => {
+  const { record, drained } = bench({ scopes: ['own', 'neighbour'] });
+  for (const id of 'ab') record(id, 'warning', 'raised', { scope: 'internet' });
+  record('b', 'warning', undefined, { scope: 'neighbour' }, true);
+  record('a', 'warning', 'cleared', { scope: 'internet' });
+  t.same(await drained(), ['raised b']);
 });

@@ -1,8 +1,6 @@
 import t from 'tap';
-import { parseConfig } from '../../agent/config/config.js';
 import { allowRuleFor } from '../../agent/alarms/wording.js';
-import { RpkiSet } from '../../agent/rpki/rpki-set.js';
-import { Prefix } from '../../proto/prefix.js';
+import { parseConfig } from '../../agent/config/config.js';
 import { DAY, HOUR, isoTime } from '../../proto/text/time.js';
 import { endOfRib, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet, toyModel } from '../support/environment.js';
@@ -20,15 +18,7 @@ const LEAKABLE = stubs.filter((stub) => internet.path(backbones[0], stub).includ
 const settled = (options = { model }) => new Lab(options).send(tablesOf()).wait(300);
 const codes = (alarm) => alarm.evidence.map(({ code }) => code);
 
-function withRpki(lab, vrps, aspas = []) {
-  const set = new RpkiSet();
-  for (const [prefix, asn, maxLength = 22] of vrps)
-    set.apply({ type: 'vrp', announce: true, prefix: Prefix.parse(prefix), maxLength, asn });
-  for (const [customer, ...providers] of aspas)
-    set.apply({ type: 'aspa', announce: true, customer, providers });
-  lab.pipeline.useRpki(set);
-  return lab;
-}
+const withRpki = (lab, vrps, aspas) => lab.rpki(vrps, aspas);
 
 t.test('a hijack is raised after the hold, and cleared when its route is gone', async (t) => {
   const lab = settled()

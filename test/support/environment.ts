@@ -23,6 +23,9 @@ export function needs(...programs) {
   return { skip: missing.length > 0 && !process.env.CI ? `needs ${missing.join(', ')}` : false };
 }
 
+/** rsyslog's TLS driver is a package of its own. */
+export const RSYSLOG_TLS = `/usr/lib/${process.arch === 'arm64' ? 'aarch64' : 'x86_64'}-linux-gnu/rsyslog/lmnsd_gtls.so`;
+
 /** Namespaces and mounts need root as well. */
 export function needsRoot(...programs) {
   return process.getuid() === 0 || process.env.CI

@@ -1,7 +1,9 @@
 import { parseConfig } from '../../agent/config/config.js';
+import { RpkiSet } from '../../agent/rpki/rpki-set.js';
 import { RouterFeed } from '../../agent/sessions/router-feed.js';
 import { Replay } from '../../agent/sources/replay.js';
 import { BmpDecoder } from '../../proto/bmp/decoder.js';
+import { Prefix } from '../../proto/prefix.js';
 import { bytes, endOfRib, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';
 import { internet } from './environment.js';
 
@@ -30,16 +32,19 @@ export function tablesOf(peers = UPSTREAMS) {
 export class Lab {
   events = [];
   limits = [];
+  news = 0;
   private latest = new Map();
   private tracking = new Map();
 
   constructor({ config = '', model } = {}) {
-    const onAlarm = ({ alarm, event, tracking }) => {
+    const onAlarm = ({ alarm, event, tracking, isNews }) => {
+      if (isNews) this.news++;
       this.latest.set(alarm.id, alarm);
       this.tracking.set(alarm.id, tracking);
       if (event) this.events.push(`${event} ${alarm.severity}`);
     };
-    this.pipeline = new Replay(parseConfig(config), () => undefined, { onAlarm }).pipeline;
+    this.replay = new Replay(parseConfig(config), () => undefined, { onAlarm });
+    this.pipeline = this.replay.pipeline;
     this.pipeline.knowledge.model = model;
     this.pipeline.clock.now = 1_700_000_000;
     this.pipeline.tick();
@@ -77,6 +82,17 @@ export class Lab {
 
   withdraw(peer, prefix) {
     return this.send(monitoring(peer, { withdraw: [prefix].flat() }));
+  }
+
+  /** VRPs as `[prefix, asn, maxLength]`, and ASPAs as `[customer, ...providers]`. */
+  rpki(vrps, aspas = [], lifetimes = []) {
+    const set = Object.assign(new RpkiSet(), { lifetimes });
+    for (const [prefix, asn, maxLength = 22] of vrps)
+      set.apply({ type: 'vrp', announce: true, prefix: Prefix.parse(prefix), maxLength, asn });
+    for (const [customer, ...providers] of aspas)
+      set.apply({ type: 'aspa', announce: true, customer, providers });
+    this.pipeline.useRpki(set);
+    return this;
   }
 
   wait(seconds) {

@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import t from 'tap';
 import { freePort, send, until } from '../../scripts/support/running-agent.js';
 import { bytes, endOfRib, initiation, monitoring } from '../../scripts/support/wire.js';
-import { beamwatch, needs, ROOT, run, startAgent, writeScratch } from '../support/environment.js';
+import {
+  beamwatch,
+  needs,
+  ROOT,
+  RSYSLOG_TLS,
+  run,
+  startAgent,
+  writeScratch,
+} from '../support/environment.js';
 import { OWN_CONFIG, OWN_HIJACK, UPSTREAMS } from '../support/lab.js';
 import { certificate, startRsyslog, startSnmptrapd, startWebhook } from '../support/receivers.js';
 
@@ -27,7 +35,7 @@ const linesWith = (read, text, count) =>
 
 t.test(
   'a hijack reaches rsyslog and snmptrapd with the right fields',
-  needs('rsyslogd', 'snmptrapd', 'openssl'),
+  needs('rsyslogd', RSYSLOG_TLS, 'snmptrapd', 'openssl'),
   async (t) => {
     const [plain, secure, snmp, tls] = [
       await freePort(),
@@ -49,7 +57,7 @@ t.test(
     const [tcp, udp] = (await linesWith(syslog, 'hijacked', 2)).sort();
     const [{ id }] = agent.alarms();
     const line = `CRITICAL Your prefix is hijacked [${id}]: 198.51.100.0/24; suspect AS64666; old path 64601 64500; new path 64601 64666`;
-    const fields = `id="${id}" delivery="D" event="raised" severity="critical" kind="own-prefix-hijack" prefixes="198.51.100.0/24" prefixCount="1" responsible="64666 64601"`;
+    const fields = `id="${id}" delivery="D" event="raised" severity="critical" kind="own-prefix-hijack" prefixes="198.51.100.0/24" prefixCount="1" responsible="64666 64601" scope="own"`;
     t.equal(
       udp.replace(/delivery="[^"]+"/, 'delivery="D"'),
       `imudp|daemon.crit|beamwatch|RAISED|[alarm@32473 ${fields}]|${line}`,
@@ -63,13 +71,14 @@ t.test(
       'Severity.0 = INTEGER: critical(3)',
       'Prefixes.0 = STRING: 198.51.100.0/24',
       'Suspect.0 = Gauge32: 64666',
+      'Scope.0 = STRING: own',
       'NewPath.0 = STRING: 64601 64666',
     ]) {
       t.match(trap, `BEAMWATCH-MIB::beamwatch${object}`);
     }
     t.equal(
       trap.match(/BEAMWATCH-MIB::beamwatch[A-Za-z]+\.0 = /g).length,
-      12,
+      13,
       'every object has its name',
     );
     t.match(await linesWith(traps, 'beamwatchHealth', 1), [/model-missing/]);

@@ -6,7 +6,7 @@ import { roleDifference } from './role-difference.js';
 
 /** A path that the published provider lists rule out: a leak, or a forgery. */
 export function aspaInvalid(route: RouteChange, { rpki, model }: Knowledge): Suspicion | undefined {
-  const { hops, before } = route;
+  const { hops, displaced: before } = route;
   const violation = rpki && findAspaViolation(rpki, hops, hops.length);
   if (!violation) return undefined;
   const [descentStart, climbEnd] = violation;
@@ -17,7 +17,7 @@ export function aspaInvalid(route: RouteChange, { rpki, model }: Knowledge): Sus
     return undefined;
   const text = `By their ASPAs, AS${hops[climbEnd - 1]} is no provider of AS${hops[climbEnd]}, nor AS${hops[descentStart + 1]} of AS${hops[descentStart]}.`;
   return {
-    fault: 'leak',
+    fault: 'rpki',
     kind: 'route-leak',
     suspects: hops.slice(descentStart + 1, climbEnd).reverse(),
     victim: route.origin,

@@ -3,31 +3,32 @@ import type { Model } from '../../scoring/model.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { type Evidence, found, present } from '../suspicion.js';
 
-/** Sharing a provider this large says little: a fair part of the Internet does. */
+/** Sharing a larger provider says little: a fair part of the Internet does. */
+const SMALL_PROVIDER_CUSTOMERS = 100;
 const LARGE_PROVIDER_CUSTOMERS = 500;
 /** Fewer, and an AS may be a front rather than a business that checks what customers announce. */
 const LEAST_PROVIDER_CUSTOMERS = 10;
 
-/** The best innocent reason why `newcomer` might announce `owner`'s addresses. */
+/** The best innocent reason why the AS at this hop might announce `owner`'s addresses. */
 export function kinship(
   route: RouteChange,
   owner: number,
-  newcomer: number,
+  hop: number,
   { model, baseline }: Knowledge,
 ): Evidence | undefined {
+  const newcomer = route.hops[hop];
   const pair = `AS${newcomer} and AS${owner}`;
   const relationship = model?.relationship(owner, newcomer);
-  const oldHops = route.before?.origin === owner ? route.before.hops : [];
+  const oldHops = route.displaced?.origin === owner ? route.displaced.hops : [];
   // The first hop carries every route of its peer, so it shows no tie to this owner.
   const carriedIt = oldHops.at(-2) === newcomer || oldHops.indexOf(newcomer) > 0;
   const shared = sharedProvider(route.hops, oldHops, owner, newcomer, model);
-  const isLarge =
-    shared !== undefined && (model?.customerCount(shared) ?? Infinity) > LARGE_PROVIDER_CUSTOMERS;
-  const isNewAs = model !== undefined && !model.knows(newcomer);
+  const isSmall =
+    shared !== undefined && (model?.customerCount(shared) ?? Infinity) < SMALL_PROVIDER_CUSTOMERS;
   return present(
     model?.sameOrganisation(owner, newcomer) &&
       found('same-organisation', `${pair} belong to one organisation.`),
-    route.hops.includes(owner) &&
+    route.hops.slice(0, hop + 1).includes(owner) &&
       found('through-owner', `The route still leads through AS${owner}.`),
     baseline.arePartners(owner, newcomer) &&
       found('earlier-partner', `${pair} have shared address space before.`),
@@ -37,31 +38,26 @@ export function kinship(
     relationship === undefined || relationship === 0
       ? baseline.hasLink(owner, newcomer) && found('neighbours', `${pair} are neighbours.`)
       : undefined,
-    isLentSpace(route.hops, owner, newcomer, model) &&
+    isLentSpace(route, owner, model) &&
       found(
         'lent-space',
-        `AS${owner} is a large provider, and such lend addresses to small networks like AS${newcomer}.`,
+        `AS${owner} is a large provider, and such lend addresses to small networks like AS${route.origin}.`,
       ),
-    shared !== undefined &&
-      found(
-        isLarge || (route.isMoreSpecific && !isNewAs) ? 'shared-provider:weak' : 'shared-provider',
-        `${pair} both connect through AS${shared}.`,
-      ),
-    relationship === PEER && found('peers', `${pair} are peers.`),
+    isSmall && found('shared-provider', `${pair} both connect through AS${shared}.`),
   ).at(0);
 }
 
 /** A customer that takes a second provider starts to announce the addresses it has from the first. */
 function isLentSpace(
-  hops: number[],
+  { hops, origin }: RouteChange,
   owner: number,
-  newcomer: number,
   model: Model | undefined,
 ): boolean {
-  if (!model || model.customerCount(owner) <= LARGE_PROVIDER_CUSTOMERS) return false;
-  const upstream = hops[hops.indexOf(newcomer) - 1];
+  if (!model || hops.length < 2 || model.customerCount(owner) <= LARGE_PROVIDER_CUSTOMERS)
+    return false;
   return (
-    model.customerCount(newcomer) === 0 && model.customerCount(upstream) >= LEAST_PROVIDER_CUSTOMERS
+    model.customerCount(origin) === 0 &&
+    model.customerCount(hops[hops.length - 2]) >= LEAST_PROVIDER_CUSTOMERS
   );
 }
 

@@ -2,24 +2,34 @@ import { isReservedAsn } from '../../../proto/asn.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { originSignature } from '../signature.js';
 import { found, named, present, type Suspicion } from '../suspicion.js';
-import { fallback } from './fallback.js';
+import { addressTies } from './address-ties.js';
+import { noRouteBefore } from './circumstances.js';
 import { kinship } from './kinship.js';
 import { moreSpecific } from './more-specific.js';
+import { newLinksOf } from './new-link.js';
 import { originValidity } from './origin-validity.js';
 import { originRoles, roleDifference } from './role-difference.js';
 import { strangeAs } from './strange-as.js';
 
+/** Networks whose business is to announce others' prefixes during an attack, and scrub the traffic. */
+const SCRUBBERS = new Set([10690, 13335, 19551, 19905, 26415, 32787, 45474, 55002, 197068, 200020]);
+
+/** It takes more than this to excuse a new origin than a new path. */
+const FLAPPING = 4;
+
 /** An AS originates address space that has been another's. */
 export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion | undefined {
-  const { owner, origin, hops } = route;
+  const { owner, origin, hops, prefix } = route;
   if (!owner || route.originIsUsual) return undefined;
   const { model } = knowledge;
-  // Nobody holds a reserved number, so whoever passed it on is the one to call.
-  const announcer = hops.findLastIndex((asn) => !isReservedAsn(asn) || model?.knows(asn));
+  const vouched = lastVouchedHop(hops, knowledge);
+  const announcer = hops[vouched];
+  // A new AS has a new link of necessity, and then it is more likely at fault than its provider.
+  const isNewAs = vouched === hops.length - 2 && !model?.knows(origin) && !isReservedAsn(origin);
   const suspects =
-    announcer < 0 || announcer === hops.length - 1
+    announcer === origin || isNewAs
       ? hops.slice(-3).reverse()
-      : [hops[announcer], origin];
+      : [announcer, origin, ...hops.slice(0, vouched).slice(-1)];
   const text = `${named(origin, model)} is a new origin; ${owner.prefix.toString()} usually comes from ${named(owner.asn, model)}.`;
   return {
     fault: 'origin',
@@ -31,11 +41,42 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       found('new-origin', text),
       moreSpecific(route),
       originValidity(route),
-      kinship(route, owner.asn, suspects[0], knowledge),
+      kinship(route, owner.asn, vouched, knowledge),
+      SCRUBBERS.has(announcer) &&
+        found(
+          'scrubber',
+          `${named(announcer, model)} announces others' prefixes to fend off attacks.`,
+        ),
+      // Further away it has passed filters that stop such prefixes, and draws traffic like any other.
+      prefix.isTooLong &&
+        hops.length <= 2 &&
+        found('too-long', 'It is too long to spread, and comes from next door.'),
       strangeAs(origin, model),
-      fallback(route),
-      originRoles(route, owner.asn, model),
+      addressTies(route, vouched, knowledge),
+      noRouteBefore(route),
+      route.isAbandoned &&
+        route.followsFailure &&
+        found('hand-over', `AS${owner.asn} had withdrawn the prefix everywhere.`),
+      route.recentChanges >= FLAPPING &&
+        !route.isMoreSpecific &&
+        found(
+          'unstable',
+          `The usual routes to this prefix had changed ${route.recentChanges} times in a row.`,
+        ),
+      announcer === origin && originRoles(route, owner.asn, model),
       roleDifference(route, model),
     ),
   };
+}
+
+/**
+ * The last AS that known links lead to, and that holds a real number. Whatever stands beyond it may
+ * be its invention, so only its own ties can excuse the route.
+ */
+function lastVouchedHop(hops: number[], knowledge: Knowledge): number {
+  const { model } = knowledge;
+  const real = hops.findLastIndex((asn) => !isReservedAsn(asn) || model?.knows(asn));
+  // The first hop is the operator's own neighbour, whose new peerings are no forgeries.
+  const doubtful = model && newLinksOf(hops, knowledge).find((at) => at > 0 || hops.length === 2);
+  return Math.min(doubtful ?? Infinity, real < 0 ? hops.length - 1 : real);
 }

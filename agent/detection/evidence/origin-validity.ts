@@ -5,11 +5,11 @@ import { type Evidence, found, present, type Suspicion } from '../suspicion.js';
 import { moreSpecific } from './more-specific.js';
 
 /** What RPKI says of a route's origin, and said of the route before it. */
-export function originValidity({ validity, before, origin }: RouteChange): Evidence | undefined {
+export function originValidity({ validity, displaced, origin }: RouteChange): Evidence | undefined {
   if (validity === 'not-found') return undefined;
   if (validity === 'valid')
     return found('rpki-valid', `A ROA authorises AS${origin} for this prefix.`);
-  const wasValid = before?.validity === 'valid';
+  const wasValid = displaced?.validity === 'valid';
   const cause =
     validity === 'invalid-origin' ? `no ROA names AS${origin}` : 'it is longer than its ROA allows';
   const grade = validity === 'invalid-origin' ? (wasValid ? 'was-valid' : 'origin') : 'length';
@@ -21,7 +21,7 @@ export function originValidity({ validity, before, origin }: RouteChange): Evide
 
 /** RPKI stands apart from what is learnt: a familiar origin does not excuse an invalid route. */
 export function rpkiInvalid(route: RouteChange, { model }: Knowledge): Suspicion | undefined {
-  const { before, origin, hops, validity } = route;
+  const { displaced: before, origin, hops, validity } = route;
   if (!isInvalid(validity) || (route.owner && !route.originIsUsual)) return undefined;
   if (before?.origin === origin && before.prefix.length === route.prefix.length) return undefined;
   const isSibling =

@@ -1,21 +1,24 @@
+import { PROVIDER } from '../../../proto/bundle/topology.js';
 import type { Model } from '../../scoring/model.js';
 import type { RouteChange } from '../route-change.js';
 import { type Evidence, found } from '../suspicion.js';
 
-/** Closer than this share of the typical distance, two ASes begin to look related. */
-const CLOSE_ROLES = 0.55;
-
 /**
- * BEAM's word on the paths: a point for each doubling above the threshold, and one against for
- * each halving below half of it.
+ * BEAM's distances, as shares of that between two random ASes. Two trainings differ by a few per cent,
+ * so each finding speaks only at the far end of its scale.
  */
+const CLOSE_ROLES = 0.3;
+const CLOSE_TO_PROVIDER = 0.4;
+const FAR_FROM_PROVIDERS = 0.6;
+
+/** BEAM's word on the two paths. */
 export function roleDifference(
-  { score, before, hops }: RouteChange,
+  { score, displaced, hops }: RouteChange,
   model: Model | undefined,
 ): Evidence | undefined {
-  if (!score || !before || !model) return undefined;
-  const fork = hops.findIndex((asn, i) => asn !== before.hops[i]);
-  const [was, is] = [before.hops, hops].map(
+  if (!score || !displaced || !model) return undefined;
+  const fork = hops.findIndex((asn, i) => asn !== displaced.hops[i]);
+  const [was, is] = [displaced.hops, hops].map(
     (path) => path[fork < 0 ? path.length - 1 : Math.min(fork, path.length - 1)],
   );
   const parting =
@@ -23,11 +26,11 @@ export function roleDifference(
       ? ''
       : ` They part at AS${was} and AS${is}, whose roles differ by ${model.distance(was, is).toFixed(1)}.`;
   const text = `The paths differ by ${score.value.toFixed(1)} in routing roles, against a threshold of ${score.threshold.toFixed(1)}.${parting}`;
-  const doublings = Math.log2(score.value / score.threshold);
-  return found('role-difference', text, doublings > 0 ? doublings : Math.min(0, doublings + 1));
+
+  return found(score.value > score.threshold ? 'role-difference:high' : 'role-difference', text);
 }
 
-/** BEAM's word on two origins. Addresses move honestly between networks that sit close together. */
+/** Addresses move honestly between small networks that sit close together. Large ones all do. */
 export function originRoles(
   { origin, usesRoles }: RouteChange,
   owner: number,
@@ -35,6 +38,26 @@ export function originRoles(
 ): Evidence | undefined {
   if (!usesRoles || !model?.knows(origin) || !model.knows(owner)) return undefined;
   const share = model.distance(origin, owner) / model.facts.typicalDistance;
-  const text = `The two origins are ${Math.round(100 * share)}% as far apart in routing role as two random ASes.`;
-  return found('origin-roles', text, 6 * (share - CLOSE_ROLES));
+  if (share > CLOSE_ROLES || Math.min(model.customerCount(origin), model.customerCount(owner)) > 0)
+    return undefined;
+  return found(
+    'origin-roles',
+    `The two origins are ${Math.round(100 * share)}% as far apart in routing role as two random ASes.`,
+  );
+}
+
+/** A network's new provider mostly resembles one that it has. */
+export function newNeighbourRoles(
+  { usesRoles }: RouteChange,
+  near: number,
+  far: number,
+  model: Model,
+): Evidence | undefined {
+  const providers = model.neighbours(far, PROVIDER);
+  if (!usesRoles || !model.knows(near) || providers.length === 0) return undefined;
+  const share =
+    Math.min(...providers.map((asn) => model.distance(near, asn))) / model.facts.typicalDistance;
+  const text = `In routing role, AS${near} is ${Math.round(100 * share)}% as far from the closest provider of AS${far} as two random ASes.`;
+  if (share < CLOSE_TO_PROVIDER) return found('neighbour-roles:close', text);
+  return share > FAR_FROM_PROVIDERS ? found('neighbour-roles:far', text) : undefined;
 }

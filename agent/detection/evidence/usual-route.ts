@@ -2,7 +2,7 @@ import { LIMITS } from '../../../proto/limits.js';
 import { findAspaViolation } from '../../rpki/aspa.js';
 import { isInvalid } from '../../rpki/rpki-set.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
-import { NO_PATH, type PathStore } from '../../tables/path-store.js';
+import { NO_PATH, type PathId, type PathStore } from '../../tables/path-store.js';
 import type { Knowledge } from '../route-change.js';
 import { isNewLink } from './new-link.js';
 import { isNewValley } from './valley.js';
@@ -21,9 +21,14 @@ export function isUsualRoute(
   const keepsOrigin =
     oldPrefixId === prefixId && oldPath !== NO_PATH && paths.origin(oldPath) === origin;
   if (rpki && !keepsOrigin && isInvalid(rpki.validate(prefix, origin))) return false;
-  if (paths.isMarked(path) && !rpki?.aspaCount) return true;
+  if (rpki?.aspaCount && findAspaViolation(rpki, hops, paths.readHops(path, hops))) return false;
+  return isUsualPath(path, paths, knowledge);
+}
+
+/** Whether a path's links and valleys are usual. The answer yes is kept as the path's mark. */
+export function isUsualPath(path: PathId, paths: PathStore, knowledge: Knowledge): boolean {
+  if (paths.isMarked(path)) return true;
   const count = paths.readHops(path, hops);
-  if (rpki && findAspaViolation(rpki, hops, count)) return false;
   for (let i = 1; i < count; i++) {
     if (isNewLink(hops[i - 1], hops[i], knowledge)) return false;
     if (i > 1 && isNewValley(hops[i - 2], hops[i - 1], hops[i], knowledge)) return false;

@@ -2,25 +2,39 @@ import {
   CUSTOMER,
   PEER,
   PROVIDER,
+  type Relationship,
   RELATIONSHIP_NAMES,
   UNRELATED,
 } from '../../../proto/bundle/topology.js';
+import { counted } from '../../../proto/text/printable.js';
 import type { Model } from '../../scoring/model.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { hopsSignature } from '../signature.js';
 import { found, named, present, type Suspicion } from '../suspicion.js';
-import { fallback } from './fallback.js';
+import { circumstances, lessPreferred } from './circumstances.js';
 import { moreSpecific } from './more-specific.js';
 import { roleDifference } from './role-difference.js';
 
 /** Some hundred networks have this many: those whose routes reach everyone. */
 const LARGE_TRANSIT_CUSTOMERS = 100;
+const TRANSIT_CUSTOMERS = 10;
+/** A network this many times the size of another is not its customer, known link or not. */
+const PROVIDER_RATIO = 10;
+
+/** What `neighbour` is to `asn`: by the model, or else by their sizes. */
+function likelyRelationship(asn: number, neighbour: number, model: Model): Relationship {
+  const known = model.relationship(asn, neighbour);
+  if (known !== UNRELATED) return known;
+  return model.customerCount(neighbour) >= PROVIDER_RATIO * (model.customerCount(asn) + 1)
+    ? PROVIDER
+    : UNRELATED;
+}
 
 /** RFC 7908: `through` passes a route from a provider or peer on to another provider or peer. */
 export function isValley(to: number, through: number, from: number, model: Model): boolean {
-  const source = model.relationship(through, from);
+  const source = likelyRelationship(through, from, model);
   if (source === CUSTOMER || source === UNRELATED) return false;
-  const target = model.relationship(through, to);
+  const target = likelyRelationship(through, to, model);
   return target === PROVIDER || target === PEER;
 }
 
@@ -51,10 +65,15 @@ export function valleys(route: RouteChange, knowledge: Knowledge): Suspicion[] {
 
 function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledge): Suspicion {
   const [to, leaker, from] = route.hops.slice(at - 1, at + 2);
-  const [target, source] = [model.relationship(leaker, to), model.relationship(leaker, from)];
+  const [target, source] = [
+    likelyRelationship(leaker, to, model),
+    likelyRelationship(leaker, from, model),
+  ];
   const size = model.customerCount(leaker);
-  const text = `${named(leaker, model)} passed a route from its ${RELATIONSHIP_NAMES[source]} ${named(from, model)} to its ${RELATIONSHIP_NAMES[target]} ${named(to, model)}.`;
-  const carriedIt = route.before?.hops.includes(leaker) ?? false;
+  const describe = (asn: number): string => {
+    const known = model.relationship(leaker, asn);
+    return `${known === UNRELATED ? 'the far larger' : `its ${RELATIONSHIP_NAMES[known]}`} ${named(asn, model)}`;
+  };
   return {
     fault: 'leak',
     kind: 'route-leak',
@@ -63,11 +82,25 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
     signature: hopsSignature(to, leaker, from),
     entryLink: hopsSignature(to, leaker),
     evidence: present(
-      found(target === PEER && source === PEER ? 'valley:between-peers' : 'valley', text),
-      size < model.customerCount(to) &&
-        size < model.customerCount(from) &&
-        found('small-leaker', `AS${leaker} has fewer customers than either neighbour.`),
-      carriedIt && found('on-old-path', `AS${leaker} already carried this route.`),
+      found(
+        'valley',
+        `${named(leaker, model)} passed a route from ${describe(from)} to ${describe(to)}.`,
+      ),
+      target === PROVIDER &&
+        found(
+          'to-provider',
+          `AS${to} prefers it as a customer's route, and passes it to everyone.`,
+        ),
+      source === PROVIDER && found('from-provider', `AS${leaker} pays AS${from} for this traffic.`),
+      size >= TRANSIT_CUSTOMERS &&
+        found(
+          'transit-leaker',
+          `AS${leaker} has ${counted(size, 'customer')}, and such networks have special contracts.`,
+        ),
+      model.relationship(leaker, from) === UNRELATED &&
+        found('unknown-sender', `The model knows no link between AS${leaker} and AS${from}.`),
+      route.displaced?.hops.includes(leaker) &&
+        found('on-old-path', `AS${leaker} already carried this route.`),
       (model.sameOrganisation(leaker, to) || model.sameOrganisation(leaker, from)) &&
         found('same-organisation', `AS${leaker} shares an organisation with one of the two.`),
       (rpki?.attests(from, leaker) === true || rpki?.attests(to, leaker) === true) &&
@@ -75,8 +108,8 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
       model.customerCount(to) >= LARGE_TRANSIT_CUSTOMERS &&
         found('wide-reach', `AS${to} is a large transit network, so the route spreads far.`),
       moreSpecific(route),
-      fallback(route),
-
+      ...circumstances(route),
+      lessPreferred(route, at, model),
       roleDifference(route, model),
     ),
   };

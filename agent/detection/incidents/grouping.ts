@@ -1,47 +1,63 @@
 import { MINUTE } from '../../../proto/text/time.js';
 import { MERGED } from '../../alarms/alarm.js';
-import type { PathId } from '../../tables/path-store.js';
+import type { RouteEvent } from '../../sessions/route-event.js';
+import { NO_PATH, type PathId } from '../../tables/path-store.js';
 import type { DetectorContext } from '../detector.js';
-import { WARNING_WEIGHT } from '../findings.js';
-import { signaturesOf } from '../signature.js';
+import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
+import { findSignature, hashOfSignature } from '../signature.js';
 import type { Verdict } from '../verdict.js';
 import type { Incident } from './incident.js';
 import type { IncidentRegister } from './register.js';
 
 const ENTRY_LINK_LIFE = 10 * MINUTE;
 
-/** A leak exposes routes that look odd in many ways. While it flows, they are all that one leak. */
+/** Finds the incident that a route is part of although its own verdict names another. */
 export class Grouping {
-  private readonly entryLinks = new Map<string, { key: string; until: number }>();
+  /** The links over which bad routes have lately entered, by their hashes. */
+  private readonly entryLinks = new Map<number, { incident: Incident; until: number }>();
 
   constructor(
     private readonly context: DetectorContext,
     private readonly register: IncidentRegister,
   ) {}
 
-  noteEntryLink({ entryLink, key, weight }: Verdict): void {
+  noteEntryLink({ entryLink, weight }: Verdict, incident: Incident): void {
     if (entryLink !== undefined && weight >= WARNING_WEIGHT)
-      this.entryLinks.set(entryLink, { key, until: this.context.clock.now + ENTRY_LINK_LIFE });
+      this.entryLinks.set(hashOfSignature(entryLink), {
+        incident,
+        until: this.context.clock.now + ENTRY_LINK_LIFE,
+      });
   }
 
-  /** The other incident over whose entry link this path comes. */
-  parentOf(key: string, path: PathId): Incident | undefined {
-    if (this.entryLinks.size === 0) return undefined;
-    for (const signature of signaturesOf(this.context.rib.paths.hops(path))) {
-      const link = this.entryLinks.get(signature);
-      const incident =
-        link && this.context.clock.now < link.until ? this.register.get(link.key) : undefined;
-      if (incident?.record.alarm.allowedBy === null && !incident.permanent)
-        return incident.key === key ? undefined : incident;
-    }
-    return undefined;
+  parentOf(verdict: Verdict, event: RouteEvent): Incident | undefined {
+    // Joining another incident must never make a route quieter than it would be alone.
+    const standsAlone =
+      verdict.permanent || verdict.bounds.least !== 'info' || verdict.weight >= CRITICAL_WEIGHT - 1;
+    if (standsAlone || verdict.allowedBy !== null) return undefined;
+    const parent =
+      this.sameSuspectAgain(verdict, event) ??
+      (verdict.fault === 'leak'
+        ? this.register.get(`neighbour ${verdict.suspects[0]}`)
+        : undefined) ??
+      this.leakCarrying(verdict.suspects[0], event.path);
+    return parent?.isStanding &&
+      parent.key !== verdict.key &&
+      parent.record.alarm.allowedBy === null
+      ? parent
+      : undefined;
   }
 
   /** An incident's first routes may come before its parent is known. Returns whether it has one. */
   merge(incident: Incident, path: PathId): boolean {
-    const parent = this.parentOf(incident.key, path);
-    if (!parent) return false;
-    for (const [signature, since] of incident.signatures) parent.note(signature, since);
+    const { severity, allowedBy, responsible } = incident.record.alarm;
+    const standsAlone =
+      incident.permanent ||
+      incident.bounds.least !== 'info' ||
+      incident.weight >= CRITICAL_WEIGHT - 1;
+    if (standsAlone || severity !== 'info' || allowedBy !== null) return false;
+    const parent = this.leakCarrying(responsible[0], path);
+    if (!parent?.isStanding || parent === incident) return false;
+    for (const signature of incident.signatures.values()) parent.note(signature);
     for (const prefix of incident.prefixes) this.register.include(parent, prefix);
     incident.record.clear(`${MERGED} ${parent.record.alarm.id}`);
     this.register.forget(incident);
@@ -49,7 +65,38 @@ export class Grouping {
   }
 
   expire(): void {
-    for (const [signature, { until }] of this.entryLinks)
-      if (this.context.clock.now >= until) this.entryLinks.delete(signature);
+    for (const [hash, { until }] of this.entryLinks)
+      if (this.context.clock.now >= until) this.entryLinks.delete(hash);
+  }
+
+  /** A suspect that swaps its bad route for another odd one has not stopped. */
+  private sameSuspectAgain(
+    { weight }: Verdict,
+    { prefixId, path, oldPath, oldPrefixId }: RouteEvent,
+  ): Incident | undefined {
+    if (oldPrefixId !== prefixId || oldPath === NO_PATH) return undefined;
+    return this.register
+      .holding(prefixId, oldPath)
+      .find(
+        (incident) =>
+          incident.weight >= weight &&
+          this.context.rib.paths.includes(path, incident.record.alarm.responsible[0]),
+      );
+  }
+
+  /** A leak exposes others' odd routes, which are all that one leak. What the leaker adds is not. */
+  private leakCarrying(suspect: number, path: PathId): Incident | undefined {
+    if (this.entryLinks.size === 0) return undefined;
+    const link = this.entryLinks.get(
+      findSignature(this.context.rib.paths, path, this.entryLinks) ?? NaN,
+    );
+    if (!link || this.context.clock.now >= link.until) return undefined;
+    const {
+      permanent,
+      record: { alarm },
+    } = link.incident;
+    return permanent || alarm.allowedBy !== null || alarm.responsible[0] === suspect
+      ? undefined
+      : link.incident;
   }
 }

@@ -1,134 +1,158 @@
-import { DAY } from '../../../proto/text/time.js';
-import { atLeast, type Severity } from '../../alarms/alarm.js';
+import { MINUTE } from '../../../proto/text/time.js';
+import { graver, SCOPES } from '../../alarms/alarm.js';
+import type { PeerView } from '../../sessions/peer-view.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { RouteTable } from '../../tables/route-table.js';
 import type { DetectorContext } from '../detector.js';
 import { patternsOf } from '../evidence/patterns.js';
-import { WARNING_WEIGHT } from '../findings.js';
+import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
 import { exampleOf, type RouteChange } from '../route-change.js';
 import type { Verdict } from '../verdict.js';
+import { Assessment, showsAcceptance } from './assessment.js';
 import { Grouping } from './grouping.js';
 import type { Incident } from './incident.js';
 import { type ClearedRoute, Lifecycle } from './lifecycle.js';
 import { IncidentRegister } from './register.js';
 
-/** A link or valley that has come back daily for this long is how the network works. */
-const HABIT = 3 * DAY;
+/** The two views of one UPDATE arrive apart, in either order. */
+const OTHER_VIEW_WAIT = 5;
 
-/** What became of a verdict: nobody knows yet, someone was told, or it is how things are. */
-export type Outcome = 'quiet' | 'told' | 'habitual';
+export interface TrackerSettings {
+  hold: number;
+  /** The least weight that opens an incident. */
+  recordWeight: number;
+}
 
 /** Puts verdicts into incidents, and follows their routes as they come and go. */
 export class IncidentTracker {
   readonly register: IncidentRegister;
   private readonly grouping: Grouping;
+  private readonly assessment: Assessment;
   private readonly lifecycle: Lifecycle;
+  private nextExpiryAt = 0;
 
   constructor(
     private readonly context: DetectorContext,
-    public hold: number,
+    public settings: TrackerSettings,
   ) {
     this.register = new IncidentRegister(context);
     this.grouping = new Grouping(context, this.register);
-    this.lifecycle = new Lifecycle(context, this.register, this.grouping);
+    this.assessment = new Assessment(context);
+    this.lifecycle = new Lifecycle(context, this.register, this.grouping, this.assessment);
   }
 
-  report(verdict: Verdict, route: RouteChange, event: RouteEvent): Outcome {
-    const {
-      clock: { now },
-      rib,
-      knowledge: { model },
-    } = this.context;
-    const parent =
-      verdict.urgent || verdict.allowedBy !== null
-        ? undefined
-        : this.grouping.parentOf(verdict.key, event.path);
-    const incident = parent ?? this.register.get(verdict.key) ?? this.register.open(verdict);
-    if (!incident) return 'told';
+  /** Returns the incident that the route has joined, if it is worth one. */
+  report(verdict: Verdict, route: RouteChange, event: RouteEvent): Incident | undefined {
+    const { source, prefixId } = event;
+    const parent = this.grouping.parentOf(verdict, event);
+    const incident = parent ?? this.incidentFor(verdict);
+    if (!incident) return undefined;
     const { record } = incident;
-    if (this.isHabit(incident, verdict)) return 'habitual';
-    // What would not have been worth a message is no reason to reopen an alarm that was.
-    if (
-      record.alarm.state === 'cleared' &&
-      record.alarm.severity !== 'info' &&
-      verdict.weight < WARNING_WEIGHT - 1
-    )
-      return 'told';
     const isNew = record.alarm.changes === 0;
-    incident.note(verdict.signature, now, verdict.victim);
-    incident.lastSeenAt = now;
-    incident.permanent ||= verdict.permanent;
-    if (!parent) this.grouping.noteEntryLink(verdict);
-    if (!parent && verdict.weight > incident.weight) {
-      incident.weight = verdict.weight;
-      incident.findings = verdict.findings;
-      Object.assign(record.alarm, {
-        kind: verdict.kind,
-        responsible: verdict.suspects,
-        summary: verdict.findings[0].text,
-        evidence: verdict.findings,
-        example: exampleOf(event, rib, model, route.score),
-        allowedBy: verdict.allowedBy,
-      });
+    if (!parent) this.takeVerdict(incident, verdict, route, event);
+    incident.note(verdict.signature, verdict.victim);
+    incident.noteSender(source);
+    incident.lastSeenAt = this.context.clock.now;
+    record.addChange(
+      source.neighbour,
+      patternsOf(route, route.before, this.context.knowledge.model),
+    );
+    record.isNews ||= verdict.urgent && !incident.prefixes.has(prefixId);
+    this.register.include(incident, prefixId);
+    if (verdict.urgent) {
+      const mayBeRejected =
+        verdict.bounds.ifRejected !== 'critical' && showsAcceptance(source.neighbour);
+      incident.urgentAt = Math.min(
+        incident.urgentAt,
+        mayBeRejected ? incident.lastSeenAt + OTHER_VIEW_WAIT : 0,
+      );
     }
-    record.addChange(event.source.neighbour, patternsOf(route, route.before, model));
-    this.register.include(incident, event.prefixId);
-    if (verdict.urgent && verdict.allowedBy === null) this.lifecycle.announce(incident, 'critical');
+    const { views, routerViews } = source.neighbour;
+    this.assessment.noteAcceptance(incident, prefixId, [
+      source,
+      views.get('post-policy'),
+      routerViews.locRib,
+    ]);
+    if (source.isOutside) this.assessment.noteReach(incident, prefixId);
+    // Once it is critical, nothing that a further route brings is worth hurrying for.
+    const isSettled = record.alarm.severity === 'critical' && incident.state === 'active';
+    if (
+      incident.urgentAt <= incident.lastSeenAt &&
+      (isNew ||
+        source.isOutside ||
+        (verdict.urgent && !isSettled && verdict.weight >= CRITICAL_WEIGHT))
+    )
+      this.lifecycle.weigh(incident, prefixId);
     else if (isNew) this.lifecycle.announce(incident, 'info');
-    return record.alarm.severity === 'info' ? 'quiet' : 'told';
+    return incident;
   }
 
   /**
-   * Notes a new route, or with NO_PATH the loss of one. Returns whether it is under an alarm.
-   * A route in a dump is not judged, so there it is also held against alarms that have cleared.
+   * Notes a route that has come, or with NO_PATH one that has gone. Returns whether it is under an
+   * alarm. A route in a dump may not be judged, so there it is also held against cleared alarms.
    */
-  recognise(prefix: PrefixId, path: PathId, isDumped = false): boolean {
+  recognise(source: PeerView, prefix: PrefixId, path: PathId, isDumped = false): boolean {
+    const incidents = this.register.naming(prefix);
+    if (incidents.length === 0) return false;
     let isAlarmed = false;
-    for (const incident of this.register.naming(prefix)) {
+    for (const incident of incidents) {
       if (incident.state === 'cleared' && !(isDumped && incident.mayReturn)) continue;
       this.register.checkSoon(incident);
-      if (path === NO_PATH || !incident.marks(this.context.rib.paths.hops(path))) continue;
+      if (path === NO_PATH || !incident.marks(this.context.rib.paths, path)) continue;
       this.register.stand(incident, prefix);
+      incident.isSeenInside ||= !source.isOutside;
+      this.assessment.noteAcceptance(incident, prefix, [source]);
       isAlarmed = true;
     }
     return isAlarmed;
   }
 
-  isAlarmed(prefix: PrefixId, path: PathId, least: Severity = 'info'): boolean {
-    return this.register
-      .holding(prefix, path)
-      .some(({ record }) => atLeast(record.alarm.severity, least));
-  }
-
   /** Takes a route out of the incidents that today's rules do not back. Returns whether any. */
   dismiss(
     { prefixId, path }: RouteEvent,
-    key: string | undefined,
-    { isAllowed, isWatched }: { isAllowed: boolean; isWatched: boolean },
+    verdict: Verdict | undefined,
+    isAllowed: boolean,
   ): boolean {
-    const unbacked = this.register.holding(prefixId, path).filter((incident) => {
-      if (incident.key === key) return false;
-      if (isAllowed || incident.isBreach || incident.record.alarm.allowedBy !== null) return true;
-      return incident.isUrgent && !isWatched;
-    });
+    const unbacked = this.register
+      .holding(prefixId, path)
+      .filter(({ key, isBreach, isUrgent, record: { alarm } }) => {
+        if (key === verdict?.key) return false;
+        // Without RPKI data it cannot be told whether a ROA has been mended.
+        if (alarm.kind === 'own-roa-invalid' && !this.context.knowledge.rpki) return false;
+        if (isAllowed || isBreach || alarm.allowedBy !== null) return true;
+        // Out of its moment the evidence is weaker, which is no reason to stop watching.
+        return (
+          isUrgent &&
+          verdict !== undefined &&
+          verdict.scope !== 'own' &&
+          verdict.scope !== 'watched'
+        );
+      });
     const reason = isAllowed ? 'a rule now allows it' : 'the rules have changed';
     for (const incident of unbacked) this.register.release(incident, prefixId, reason);
     return unbacked.length > 0;
   }
 
-  /** Drops what has lately come from this table and has not been raised yet, and returns it. */
+  /** Drops the strangers' routes that have lately come from this table and are not raised yet. */
   excuse(table: RouteTable, since: number): ClearedRoute[] {
     const excused: ClearedRoute[] = [];
     for (const incident of this.register.all) {
-      if (incident.record.alarm.severity !== 'info' || incident.lastSeenAt < since) continue;
+      const { severity, scope } = incident.record.alarm;
+      if (
+        severity !== 'info' ||
+        scope !== 'internet' ||
+        incident.permanent ||
+        incident.lastSeenAt < since
+      )
+        continue;
       for (const [prefix, standingSince] of incident.standing) {
         const path = table.anyPath(prefix, false);
         if (
           standingSince < since ||
           path === NO_PATH ||
-          !incident.marks(this.context.rib.paths.hops(path))
+          !incident.marks(this.context.rib.paths, path)
         )
           continue;
         this.register.release(incident, prefix, 'it was part of a table transfer');
@@ -140,16 +164,14 @@ export class IncidentTracker {
 
   /** Returns the routes that have outlasted suspicion. */
   tick(): ClearedRoute[] {
-    const { register } = this;
     const { now } = this.context.clock;
-    if (now < register.nextCheckAt) return [];
-    register.nextCheckAt = Infinity;
-    this.grouping.expire();
-    const cleared: ClearedRoute[] = [];
-    for (const incident of register.all) {
-      if (now >= incident.checkAt) this.lifecycle.check(incident, this.hold, cleared);
-      register.nextCheckAt = Math.min(register.nextCheckAt, incident.checkAt);
+    if (now >= this.nextExpiryAt) {
+      this.nextExpiryAt = now + MINUTE;
+      this.grouping.expire();
     }
+    const cleared: ClearedRoute[] = [];
+    for (const incident of this.register.schedule.takeDue(now))
+      this.lifecycle.check(incident, this.settings.hold, cleared);
     return cleared;
   }
 
@@ -157,14 +179,46 @@ export class IncidentTracker {
     for (const { record } of this.register.all) if (record.changed) record.publish(undefined);
   }
 
-  private isHabit(incident: Incident, { kind, signature }: Verdict): boolean {
-    const { now } = this.context.clock;
-    const isAboutPath = kind === 'route-leak' || kind === 'forged-path';
-    return (
-      isAboutPath &&
-      !incident.permanent &&
-      incident.record.alarm.severity !== 'critical' &&
-      now - (incident.signatures.get(signature) ?? now) > HABIT
-    );
+  private incidentFor(verdict: Verdict): Incident | undefined {
+    const { weight, bounds } = verdict;
+    if (weight < this.settings.recordWeight && bounds.least === 'info') return undefined;
+    const incident = this.register.get(verdict.key) ?? this.register.open(verdict);
+    // What would not have been worth a message is no reason to reopen an alarm that was.
+    const isFaint = weight < WARNING_WEIGHT - 1 && bounds.least === 'info';
+    return isFaint && incident?.state === 'cleared' && incident.record.alarm.severity !== 'info'
+      ? undefined
+      : incident;
+  }
+
+  private takeVerdict(
+    incident: Incident,
+    verdict: Verdict,
+    route: RouteChange,
+    event: RouteEvent,
+  ): void {
+    const { rib, knowledge } = this.context;
+    const { record, bounds } = incident;
+    const { alarm } = record;
+    incident.permanent ||= verdict.permanent;
+    for (const bound of ['least', 'ifAccepted', 'ifRejected'] as const)
+      bounds[bound] = graver(bounds[bound], verdict.bounds[bound]);
+    if (SCOPES.indexOf(verdict.scope) < SCOPES.indexOf(alarm.scope)) {
+      alarm.scope = verdict.scope;
+      record.isNews = true;
+    }
+    this.grouping.noteEntryLink(verdict, incident);
+    if (verdict.weight <= incident.weight) return;
+    incident.weight = verdict.weight;
+    incident.findings = verdict.findings;
+    record.isNews ||= verdict.suspects.some((asn) => !alarm.responsible.includes(asn));
+    Object.assign(alarm, {
+      kind: verdict.kind,
+      responsible: verdict.suspects,
+      summary: verdict.findings[0].text,
+      evidence: verdict.findings,
+      example: exampleOf(event, rib, knowledge.model, route.score),
+      rpki: knowledge.rpki ? route.validity : null,
+      allowedBy: verdict.allowedBy,
+    });
   }
 }

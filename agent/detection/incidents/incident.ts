@@ -1,10 +1,16 @@
-import type { Finding, Tracking } from '../../alarms/alarm.js';
+import { HOUR } from '../../../proto/text/time.js';
+import type { Finding, SeverityBounds, Tracking } from '../../alarms/alarm.js';
+import type { Neighbour, PeerView } from '../../sessions/peer-view.js';
+import type { PathId, PathStore } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { AlarmRecord } from '../alarm-record.js';
 import { MOST_VICTIMS } from '../evidence/corroboration.js';
-import { signaturesOf } from '../signature.js';
+import { findSignature, hashOfSignature } from '../signature.js';
 
 const MOST_SIGNATURES = 20_000;
+const MOST_SENDERS = 64;
+/** Pulses that are closer together than this add up towards the hold. */
+const PULSE_GAP = HOUR;
 export const ROUTE_GONE = 'the route is gone';
 
 export type IncidentState =
@@ -14,6 +20,8 @@ export type IncidentState =
   | 'fading'
   /** The alarm has cleared. It reopens if the suspect is back within a day. */
   | 'cleared'
+  /** A bad route is back after the alarm has cleared, and waits out the hold. */
+  | 'returning'
   | 'forgotten';
 
 export type IncidentEvent = 'route-stands' | 'routes-gone' | 'delay-over' | 'reopened' | 'given-up';
@@ -22,52 +30,67 @@ export type IncidentEvent = 'route-stands' | 'routes-gone' | 'delay-over' | 'reo
 const TRANSITIONS: Record<IncidentState, Partial<Record<IncidentEvent, IncidentState>>> = {
   active: { 'routes-gone': 'fading', 'given-up': 'forgotten' },
   fading: { 'route-stands': 'active', 'delay-over': 'cleared', 'given-up': 'forgotten' },
-  cleared: { reopened: 'active', 'given-up': 'forgotten' },
+  cleared: { 'route-stands': 'returning', 'given-up': 'forgotten' },
+  returning: { reopened: 'active', 'routes-gone': 'cleared', 'given-up': 'forgotten' },
   forgotten: {},
 };
 
 /** One suspect's doing, from its first bad route until a day after its last. */
 export class Incident {
   readonly record: AlarmRecord;
+  state: IncidentState;
+  stateSince: number;
   /** The strongest single verdict so far. */
   weight = -Infinity;
   findings: Finding[] = [];
+  bounds: SeverityBounds = { least: 'info', ifAccepted: 'info', ifRejected: 'info' };
   permanent = false;
   /** Every prefix that the alarm names. Each holds a reference in the index. */
   readonly prefixes = new Set<PrefixId>();
   /** Those that may still have a bad route, each with the time since when, oldest first. */
   readonly standing = new Map<PrefixId, number>();
-  /** Each with the time at which it was first seen. */
-  readonly signatures = new Map<string, number>();
+  /** By their hashes. */
+  readonly signatures = new Map<number, string>();
   readonly victims = new Set<number>();
+  /** The neighbours of monitored routers that have sent its routes. */
+  readonly senders = new Set<Neighbour>();
+  /** A router or an archive has shown one of its routes, and not the outside view alone. */
+  isSeenInside = false;
+  /** The most peers of the outside view that have had one of its routes at once. */
+  reach = 0;
   /** The list of incidents that all prefixes under this one alone share. */
   readonly alone: readonly Incident[] = [this];
   /** Why the last standing prefix left. */
   ending = '';
-  state: IncidentState;
-  stateSince = 0;
+  /** It is weighed this soon without waiting for the hold. */
+  urgentAt = Infinity;
+  /** Something has happened since it was last weighed. */
+  needsWeighing = true;
   reopenings = 0;
   lastSeenAt = 0;
-  checkAt = 0;
+  checkAt = Infinity;
   lastMessage = { at: 0, prefixCount: 0 };
   storedAt = 0;
+  private stoodEarlier = 0;
 
   constructor(
     readonly key: string,
+    now: number,
     createRecord: (tracking: () => Tracking) => AlarmRecord,
   ) {
     this.record = createRecord(() => ({
       key,
       weight: this.weight,
       permanent: this.permanent,
-      signatures: [...this.signatures.keys()],
+      bounds: this.bounds,
+      signatures: [...this.signatures.values()],
     }));
     this.state = this.record.alarm.state === 'open' ? 'active' : 'cleared';
+    this.stateSince = now;
   }
 
-  on(event: IncidentEvent, now: number): void {
-    const next = TRANSITIONS[this.state][event];
-    if (next) [this.state, this.stateSince] = [next, now];
+  get isStanding(): boolean {
+    return this.state === 'active' || this.state === 'returning';
   }
 
   /** It concerns the operator's own or a watched network. */
@@ -75,8 +98,14 @@ export class Incident {
     return this.key.split(' ').includes('own');
   }
 
+  /** It rests on `[own]` or on a neighbour's role. */
   get isBreach(): boolean {
-    return this.key.startsWith('own-');
+    return /^(own-|neighbour |path-poisoning)/.test(this.key);
+  }
+
+  /** For a neighbour's incident, that neighbour. */
+  get neighbour(): number | undefined {
+    return this.key.startsWith('neighbour ') ? this.record.alarm.responsible[0] : undefined;
   }
 
   /** Someone was told of it, and it ended only because its routes went. */
@@ -85,14 +114,36 @@ export class Incident {
     return severity !== 'info' && clearReason === ROUTE_GONE;
   }
 
-  note(signature: string, now: number, victim?: number): void {
-    if (!this.signatures.has(signature) && this.signatures.size < MOST_SIGNATURES)
-      this.signatures.set(signature, now);
+  /** How long bad routes have stood in all, so that pulses cannot dodge the hold. */
+  stoodFor(now: number): number {
+    return this.stoodEarlier + (this.isStanding ? now - this.stateSince : 0);
+  }
+
+  on(event: IncidentEvent, now: number): void {
+    const next = TRANSITIONS[this.state][event];
+    if (!next) return;
+    const isFreshStart = this.isStanding
+      ? false
+      : now - this.stateSince > PULSE_GAP ||
+        (event === 'delay-over' && this.record.alarm.severity !== 'info');
+    this.stoodEarlier = isFreshStart ? 0 : this.stoodFor(now);
+    [this.state, this.stateSince] = [next, now];
+  }
+
+  note(signature: string, victim?: number): void {
+    if (this.signatures.size < MOST_SIGNATURES)
+      this.signatures.set(hashOfSignature(signature), signature);
     if (victim !== undefined && this.victims.size < MOST_VICTIMS) this.victims.add(victim);
   }
 
+  noteSender({ neighbour, isOutside, isOutbound }: PeerView): void {
+    this.isSeenInside ||= !isOutside;
+    if (neighbour.routerKind === 'router' && !isOutbound && this.senders.size < MOST_SENDERS)
+      this.senders.add(neighbour);
+  }
+
   /** Whether a path bears the mark of this incident. */
-  marks(hops: number[]): boolean {
-    return signaturesOf(hops).some((signature) => this.signatures.has(signature));
+  marks(paths: PathStore, path: PathId): boolean {
+    return findSignature(paths, path, this.signatures) !== undefined;
   }
 }

@@ -1,15 +1,11 @@
 import { DAY, HOUR, MINUTE } from '../../../proto/text/time.js';
 import { type AlarmKind, atLeast, type EventType, type Severity } from '../../alarms/alarm.js';
 import { isInvalid } from '../../rpki/rpki-set.js';
-import type { HeldRoute } from '../../sessions/routers.js';
 import type { PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../detector.js';
-import { breadth, peerAgreement } from '../evidence/corroboration.js';
-import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
 import { validityOf } from '../route-change.js';
-import { present } from '../suspicion.js';
-import { weigh, weightOf } from '../verdict.js';
+import { type Assessment, isLoneOddity } from './assessment.js';
 import type { Grouping } from './grouping.js';
 import { type Incident, ROUTE_GONE } from './incident.js';
 import type { IncidentRegister } from './register.js';
@@ -30,8 +26,14 @@ const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critica
 const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 30, critical: 10 };
 const UPDATE_INTERVAL = 5 * MINUTE;
 const STORE_INTERVAL = 2;
-const PREFIXES_PER_CHECK = 2000;
-const ORIGIN_KINDS: AlarmKind[] = ['origin-hijack', 'subprefix-hijack', 'rpki-invalid'];
+/** Bounds one check: it looks each prefix up in each view. */
+const LOOKUPS_PER_CHECK = 60_000;
+const ORIGIN_KINDS: AlarmKind[] = [
+  'origin-hijack',
+  'subprefix-hijack',
+  'rpki-invalid',
+  'own-roa-invalid',
+];
 
 /** Takes an incident through its life: raised, escalated, updated, cleared, perhaps reopened. */
 export class Lifecycle {
@@ -39,6 +41,7 @@ export class Lifecycle {
     private readonly context: DetectorContext,
     private readonly register: IncidentRegister,
     private readonly grouping: Grouping,
+    private readonly assessment: Assessment,
   ) {}
 
   /** Makes the alarm open at no less than this severity, and says so if that is news. */
@@ -57,66 +60,77 @@ export class Lifecycle {
     else if (escalation) this.tell(incident, escalation);
   }
 
+  weigh(incident: Incident, prefix: PrefixId): void {
+    incident.needsWeighing = false;
+    if (incident.state === 'returning' && isLoneOddity(incident)) return;
+    this.announce(incident, this.assessment.weigh(incident, prefix));
+  }
+
   check(incident: Incident, hold: number, cleared: ClearedRoute[]): void {
     const { now } = this.context.clock;
-    const { record } = incident;
-    const { routers } = this.context;
-    if (incident.state === 'cleared' && incident.standing.size === 0) {
-      incident.checkAt = incident.lastSeenAt + RECURRENCE;
-      if (now >= incident.checkAt) this.register.forget(incident);
-      return;
+    const checkAt = (time: number): void => {
+      this.register.schedule.add(incident, time);
+    };
+    if (incident.isStanding) {
+      const oldest = this.findStanding(incident, cleared);
+      if (oldest) {
+        incident.lastSeenAt = now;
+        const weighAt = Math.min(incident.urgentAt, now + hold - incident.stoodFor(now));
+        if (now >= weighAt && this.grouping.merge(incident, oldest.path)) return;
+        if (now >= weighAt && incident.needsWeighing) this.weigh(incident, oldest.prefix);
+        checkAt(
+          Math.min(
+            now + CHECK_INTERVAL[incident.record.alarm.severity],
+            now < weighAt ? weighAt : Infinity,
+          ),
+        );
+      } else if (incident.standing.size > 0) checkAt(now + 1);
+      else incident.on('routes-gone', now);
     }
-    const canSeeAbsence = record.alarm.peers.every(({ router, address }) =>
-      routers.showsAbsence(router, address),
-    );
-    const oldest = this.findStanding(incident, canSeeAbsence, cleared);
-    if (oldest) {
-      incident.on('route-stands', now);
-      incident.lastSeenAt = now;
-      const mayMerge = record.alarm.severity === 'info' && record.alarm.allowedBy === null;
-      const holdEnd = oldest.since + hold;
-      if (now >= holdEnd) {
-        if (mayMerge && this.grouping.merge(incident, oldest.path)) return;
-        this.weigh(incident, oldest.prefix);
-      }
-      incident.checkAt = Math.min(
-        now + CHECK_INTERVAL[record.alarm.severity],
-        now < holdEnd ? holdEnd : Infinity,
-      );
-    } else if (incident.standing.size > 0) incident.checkAt = now + (canSeeAbsence ? 1 : 5);
-    else if (record.alarm.state === 'open') {
-      incident.on('routes-gone', now);
-      incident.checkAt =
+    if (incident.state === 'fading') {
+      const clearAt =
         incident.stateSince + CLEAR_DELAYS[Math.min(incident.reopenings, CLEAR_DELAYS.length - 1)];
-      if (now >= incident.checkAt) {
-        incident.on('delay-over', now);
-        record.clear(incident.ending);
-      }
+      if (now >= clearAt) this.clear(incident);
+      else checkAt(clearAt);
     }
     this.reportGrowth(incident);
+    if (incident.state !== 'cleared') return;
+    if (now >= incident.lastSeenAt + RECURRENCE) this.register.forget(incident);
+    else checkAt(incident.lastSeenAt + RECURRENCE);
+  }
+
+  private clear(incident: Incident): void {
+    incident.on('delay-over', this.context.clock.now);
+    incident.record.clear(incident.ending);
+    // If it returns, it must show anew how it has come and how far it has spread.
+    Object.assign(incident, { urgentAt: Infinity, isSeenInside: false, reach: 0 });
+    incident.senders.clear();
   }
 
   /** The prefix whose bad route has stood longest. Drops those that are gone or have become usual. */
-  private findStanding(
-    incident: Incident,
-    canSeeAbsence: boolean,
-    cleared: ClearedRoute[],
-  ): { prefix: PrefixId; path: PathId; since: number } | undefined {
-    let budget = PREFIXES_PER_CHECK;
+  private findStanding(incident: Incident, cleared: ClearedRoute[]): ClearedRoute | undefined {
+    const { routers } = this.context;
+    const views = routers.views();
+    let budget = LOOKUPS_PER_CHECK;
+    let canSeeAbsence: boolean | undefined;
     for (const [prefix, since] of incident.standing) {
-      if (budget-- === 0) break;
-      const routes = this.badRoutes(incident, prefix);
+      if ((budget -= views.length + 10) < 0) break;
+      const routes = this.assessment.badRoutes(incident, prefix, views);
       const ending =
         routes.length === 0
           ? ROUTE_GONE
           : this.reasonToClear(incident, prefix, routes[0].path, since);
-      if (ending === undefined) return { prefix, path: routes[0].path, since };
-      if (routes.length === 0 && !canSeeAbsence) continue;
+      if (ending === undefined) return { prefix, path: routes[0].path };
+      if (routes.length === 0) {
+        canSeeAbsence ??= incident.record.alarm.peers.every(({ router, address }) =>
+          routers.showsAbsence(router, address),
+        );
+        if (!canSeeAbsence) continue;
+      }
       incident.standing.delete(prefix);
       incident.ending = ending;
-      // What an allow rule covers for a while must not become usual through it.
-      if (incident.record.alarm.allowedBy === null)
-        for (const { path } of routes) cleared.push({ prefix, path });
+      for (const { source, path } of routes)
+        if (!source.isOutside && !source.isOutbound) cleared.push({ prefix, path });
     }
     return undefined;
   }
@@ -129,60 +143,19 @@ export class Lifecycle {
     since: number,
   ): string | undefined {
     const { rib, knowledge, clock } = this.context;
-    const { kind, severity } = incident.record.alarm;
-    const validity = validityOf(rib.prefixes.read(prefix), path, rib, knowledge);
-    if (validity === 'valid' && ORIGIN_KINDS.includes(kind))
-      return 'a ROA now authorises the route';
-    const mayBeInvalid = !knowledge.rpki || isInvalid(validity);
-    if (incident.permanent && (incident.isUrgent || mayBeInvalid)) return undefined;
+    const { kind, severity, allowedBy, rpki } = incident.record.alarm;
+    // What an allow rule covers for a while must not become usual through it.
+    if (allowedBy !== null) return undefined;
+    const validity = knowledge.rpki && validityOf(rib.prefixes.read(prefix), path, rib, knowledge);
+    const isAboutOrigin =
+      ORIGIN_KINDS.includes(kind) || (kind === 'neighbour-hijack' && rpki !== 'valid');
+    if (validity === 'valid' && isAboutOrigin) return 'a ROA now authorises the route';
+    const mayBeInvalid = validity === undefined || isInvalid(validity);
+    if (incident.permanent && (incident.isUrgent || incident.isBreach || mayBeInvalid))
+      return undefined;
     return clock.now - since > USUAL_AFTER[severity]
       ? 'the route has stood long enough to be usual'
       : undefined;
-  }
-
-  private badRoutes(incident: Incident, prefix: PrefixId): HeldRoute[] {
-    return this.context.routers
-      .routesFor(prefix)
-      .filter(({ path }) => incident.marks(this.context.rib.paths.hops(path)));
-  }
-
-  /** Adds what only time and other peers can tell, and sets the severity. */
-  private weigh(incident: Incident, prefix: PrefixId): void {
-    const { alarm } = incident.record;
-    const { prefixes } = this.context.rib;
-    const covers = [...prefixes.covering.subarray(0, prefixes.findCovering(prefixes.read(prefix)))];
-    const all = [prefix, ...covers].flatMap((id) => this.context.routers.routesFor(id));
-    const corroboration = present(
-      peerAgreement(this.vantagePoints(this.badRoutes(incident, prefix)), this.vantagePoints(all)),
-      breadth(incident.victims.size),
-    );
-    const evidence = [
-      ...incident.findings,
-      ...corroboration.map((piece) => weigh(piece, 'origin')),
-    ];
-    const weight = weightOf(evidence);
-    // The record keeps the strongest case that there has been.
-    if (
-      weight > weightOf(alarm.evidence) ||
-      !alarm.evidence.some(({ code }) => code === 'peer-agreement')
-    ) {
-      alarm.evidence = evidence;
-      incident.record.changed = true;
-    }
-    if (alarm.allowedBy !== null || weight < WARNING_WEIGHT) this.announce(incident, 'info');
-    else this.announce(incident, weight >= CRITICAL_WEIGHT ? 'critical' : 'warning');
-  }
-
-  /** Loc-RIB repeats a neighbour's route, so it counts only where no neighbour shows the path. */
-  private vantagePoints(routes: HeldRoute[]): number {
-    const isRepeat = ({ source, path }: HeldRoute): boolean =>
-      source.view === 'loc-rib' &&
-      routes.some((other) => other.path === path && other.source.view !== 'loc-rib');
-    return new Set(
-      routes
-        .filter((route) => !isRepeat(route))
-        .map(({ source, path }) => source.vantage(this.context.rib.paths, path)),
-    ).size;
   }
 
   private reportGrowth(incident: Incident): void {
@@ -197,7 +170,7 @@ export class Lifecycle {
     if (hasDoubled && now >= messageAt) this.tell(incident, 'updated');
     if (!record.changed) return;
     if (now < incident.storedAt + STORE_INTERVAL)
-      incident.checkAt = Math.min(incident.checkAt, now + STORE_INTERVAL);
+      this.register.schedule.add(incident, now + STORE_INTERVAL);
     else {
       incident.storedAt = now;
       record.publish(undefined);

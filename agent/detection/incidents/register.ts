@@ -10,13 +10,13 @@ import { AlarmRecord } from '../alarm-record.js';
 import type { DetectorContext } from '../detector.js';
 import type { Verdict } from '../verdict.js';
 import { Incident } from './incident.js';
+import { Schedule } from './schedule.js';
 
 const NONE: readonly Incident[] = [];
 
 /** The incidents that are followed: by key, and by the prefixes that they name. */
 export class IncidentRegister {
-  /** No incident needs a look before this. */
-  nextCheckAt = Infinity;
+  readonly schedule = new Schedule();
   private readonly byKey = new Map<string, Incident>();
   private readonly byPrefix = new Map<PrefixId, readonly Incident[]>();
 
@@ -38,11 +38,13 @@ export class IncidentRegister {
   holding(prefix: PrefixId, path: PathId): readonly Incident[] {
     const incidents = this.naming(prefix);
     if (incidents.length === 0) return NONE;
-    const hops = this.context.rib.paths.hops(path);
-    return incidents.filter((incident) => incident.standing.has(prefix) && incident.marks(hops));
+    const { paths } = this.context.rib;
+    return incidents.filter(
+      (incident) => incident.standing.has(prefix) && incident.marks(paths, path),
+    );
   }
 
-  open({ key, kind, urgent }: Verdict): Incident | undefined {
+  open({ key, kind, scope, urgent }: Verdict): Incident | undefined {
     const { clock, onLimit } = this.context;
     if (
       this.byKey.size >= LIMITS.trackedAlarms &&
@@ -52,7 +54,10 @@ export class IncidentRegister {
       onLimit(overLimit('alarms at once', LIMITS.trackedAlarms));
       return undefined;
     }
-    return this.create(key, blankAlarm(alarmId(key, clock.calendar), kind, clock.iso));
+    return this.create(key, {
+      ...blankAlarm(alarmId(key, clock.calendar), kind, clock.iso),
+      scope,
+    });
   }
 
   restore({ alarm, tracking }: StoredAlarm): void {
@@ -61,7 +66,9 @@ export class IncidentRegister {
       ...alarm,
       prefixes: alarm.prefixes.slice(0, 100),
     });
-    const openedAt = clock.fromCalendar(unixTime(alarm.openedAt));
+    incident.bounds = tracking.bounds ?? { ...incident.bounds, ifRejected: 'critical' };
+    incident.isSeenInside = alarm.outside === null;
+    if (alarm.state === 'open') incident.reach = alarm.outside?.peers ?? 0;
     incident.weight = tracking.weight ?? 0;
     incident.findings = alarm.evidence.filter(
       ({ code }) => code !== 'peer-agreement' && code !== 'many-victims',
@@ -69,7 +76,7 @@ export class IncidentRegister {
     incident.permanent = tracking.permanent ?? false;
     incident.lastSeenAt = clock.fromCalendar(unixTime(alarm.updatedAt));
     incident.lastMessage = { at: clock.now, prefixCount: alarm.prefixCount };
-    for (const signature of tracking.signatures ?? []) incident.note(signature, openedAt);
+    for (const signature of tracking.signatures ?? []) incident.note(signature);
     for (const text of alarm.prefixes) {
       const prefix = rib.prefixes.acquire(Prefix.parse(text));
       if (this.attach(incident, prefix) && alarm.state === 'open')
@@ -88,6 +95,8 @@ export class IncidentRegister {
   stand(incident: Incident, prefix: PrefixId): void {
     if (incident.prefixes.has(prefix) && !incident.standing.has(prefix))
       incident.standing.set(prefix, this.context.clock.now);
+    incident.on('route-stands', this.context.clock.now);
+    incident.needsWeighing = true;
     this.checkSoon(incident);
   }
 
@@ -98,14 +107,14 @@ export class IncidentRegister {
   }
 
   checkSoon(incident: Incident): void {
-    incident.checkAt = this.nextCheckAt = 0;
+    this.schedule.add(incident, 0);
   }
 
   forget(incident: Incident): void {
     if (incident.record.changed) incident.record.publish(undefined);
     this.byKey.delete(incident.key);
     incident.on('given-up', this.context.clock.now);
-    incident.checkAt = Infinity;
+
     for (const prefix of incident.prefixes) {
       const others = this.naming(prefix).filter((other) => other !== incident);
       if (others.length > 0) this.byPrefix.set(prefix, others);
@@ -130,6 +139,7 @@ export class IncidentRegister {
     const { clock, onAlarm } = this.context;
     const incident = new Incident(
       key,
+      clock.now,
       (tracking) => new AlarmRecord(alarm, clock, onAlarm, tracking),
     );
     this.byKey.set(key, incident);

@@ -41,6 +41,10 @@ export class PaperDetector implements Detector {
     // One vantage point's few changes make no event anomalous.
   }
 
+  echoed(): void {
+    // One neighbour is one vantage point, in however many views.
+  }
+
   withdrawn(): void {
     // A withdrawal has no path to score.
   }

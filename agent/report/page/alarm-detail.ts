@@ -10,6 +10,7 @@ import type { Alarm, ExampleChange } from '../../alarms/alarm.js';
 import {
   describePatterns,
   KINDS,
+  routeFacts,
   shortPath,
   signedWeight,
   stateNotes,
@@ -94,6 +95,11 @@ export function alarmDetail(alarm: Alarm): HTMLElement {
   const facts: [string, string][] = [
     ['State', stateNotes(alarm).join('; ')],
     ['Suspects', suspectList(alarm, 5)],
+    ['Scope', alarm.scope],
+    ...routeFacts(alarm).map(([label, text]): [string, string] => [
+      label[0].toUpperCase() + label.slice(1),
+      text,
+    ]),
     ['Patterns', describePatterns(alarm).join('; ')],
     ['Next', KINDS[alarm.kind].advice],
   ];

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { element, plotWidth } from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
-import { type Alarm, atLeast, SEVERITIES, type Severity } from '../../alarms/alarm.js';
+import { type Alarm, atLeast, SCOPES, SEVERITIES, type Severity } from '../../alarms/alarm.js';
 import { KINDS, prefixList, suspectList } from '../../alarms/wording.js';
 import { alarmDetail } from './alarm-detail.js';
 
@@ -23,7 +23,7 @@ function entryOf(alarm: Alarm): Entry {
     element('span', `badge ${alarm.severity}`, alarm.severity),
     element('strong', '', title),
     `: ${subject}`,
-    element('span', 'faint', `${alarm.raisedAt} · ${alarm.state} · ${alarm.id}`),
+    element('span', 'faint', `${alarm.raisedAt} · ${alarm.state} · ${alarm.scope} · ${alarm.id}`),
   );
   const row = element('details', 'alarm card', summary);
   row.id = alarm.id;
@@ -89,6 +89,7 @@ export function alarmList(alarms: Alarm[]): HTMLElement {
     placeholder: 'prefix, AS, name or id',
   });
   const [severity, state] = [choice([...SEVERITIES]), choice(['any', 'open', 'cleared'])];
+  const scope = choice(['any', ...SCOPES]);
   const [count, chart] = [element('p', 'faint'), element('figure', '')];
   count.setAttribute('role', 'status');
   const filter = (): void => {
@@ -97,6 +98,7 @@ export function alarmList(alarms: Alarm[]): HTMLElement {
       row.hidden = !(
         atLeast(alarm.severity, severity.value as Severity) &&
         ['any', alarm.state].includes(state.value) &&
+        ['any', alarm.scope].includes(scope.value) &&
         words.every((word) => searchText.includes(word))
       );
     }
@@ -110,6 +112,7 @@ export function alarmList(alarms: Alarm[]): HTMLElement {
     element('label', '', 'Search', search),
     element('label', '', 'Least severity', severity),
     element('label', '', 'State', state),
+    element('label', '', 'Scope', scope),
     count,
   );
   filters.addEventListener('input', filter);

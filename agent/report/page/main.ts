@@ -4,7 +4,15 @@ import type { ReportData } from '../report.js';
 import type { Status } from '../status.js';
 import { alarmList } from './alarm-list.js';
 
-function statusCard({ routers, model, rpki, routes, health, advice }: Status): HTMLElement {
+function statusCard({
+  routers,
+  model,
+  rpki,
+  outside,
+  routes,
+  health,
+  advice,
+}: Status): HTMLElement {
   const describeRouter = ({ name, state, peers }: Status['routers'][number]): [string, string] => {
     return [
       'Router',
@@ -25,6 +33,10 @@ function statusCard({ routers, model, rpki, routes, health, advice }: Status): H
           : 'none',
       ],
       ['RPKI', rpki ? counted(rpki.vrps, 'VRP') : 'not configured'],
+      [
+        'Outside view',
+        outside ? `${outside.state}, ${counted(outside.peers, 'collector peer')}` : 'off',
+      ],
       ...health.map(({ summary }): [string, string] => ['Problem', summary]),
       ...advice.map((text): [string, string] => ['Advice', text]),
     ]),

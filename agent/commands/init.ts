@@ -1,0 +1,113 @@
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import type { Argv } from 'yargs';
+import { parseAsn } from '../../proto/asn.js';
+import { BeamwatchError } from '../../proto/errors.js';
+import { listOption, option, print, usageError } from '../../proto/program/command-line.js';
+import { firstConfig, type OwnDraft, type Proposed } from '../config/first-config.js';
+import { requireHttpUrl } from '../config/output-config.js';
+import { parseExactPrefix } from '../config/values.js';
+import { commandLog } from '../runtime/log.js';
+import { askAgent, notRunning } from '../service/control-socket.js';
+import { configFrom, type Flags, stateOptions } from './options.js';
+
+const RIPESTAT_URL = 'https://stat.ripe.net';
+
+interface InitFlags extends Flags {
+  as?: number;
+  upstream?: number[];
+  prefix?: string[];
+  lookup?: boolean;
+  ripestat?: string;
+  fromAgent?: boolean;
+}
+
+export function addInitCommand(parser: Argv): void {
+  parser.command(
+    'init [file]',
+    'Write a first, commented configuration',
+    (command) =>
+      command
+        .positional('file', {
+          type: 'string',
+          default: 'beamwatch.toml',
+          describe: 'It must not exist yet; - is standard output',
+        })
+        .options({
+          as: option('Your AS number', parseAsn),
+          upstream: listOption("An upstream's AS number", parseAsn),
+          prefix: listOption('A prefix that you announce', (text) =>
+            parseExactPrefix(text).toString(),
+          ),
+          lookup: { type: 'boolean', describe: 'Draft your prefixes and neighbours from RIPEstat' },
+          ripestat: option(
+            `Where --lookup asks (${RIPESTAT_URL})`,
+            (text) => requireHttpUrl(text).href,
+          ),
+          'from-agent': { type: 'boolean', describe: "Draft them from the running agent's tables" },
+          ...stateOptions,
+        })
+        .conflicts('lookup', 'from-agent')
+        .example('$0 init --as 64500 --lookup', '')
+        .example('$0 init --from-agent', '')
+        .example('$0 init --as 64500 --upstream 64496 --prefix 192.0.2.0/24', ''),
+    async (argv) => {
+      const { file } = argv;
+      if (file !== '-' && existsSync(file))
+        throw new BeamwatchError('E_STATE', `${file} exists, and is left as it is`);
+      const draft = withTyped(await draftFor(argv), argv);
+      if (draft.source !== undefined && draft.prefixes.length === 0 && !draft.isRouteServer)
+        commandLog(
+          'warning',
+          'found no prefix that your AS announces; add yours as [[own.prefix]]',
+        );
+      const text = firstConfig(draft);
+      if (file === '-') {
+        process.stdout.write(text);
+        return;
+      }
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, text, { flag: 'wx' });
+      print(`wrote ${file}; edit it, then run: beamwatch check-config ${file}`);
+    },
+  );
+}
+
+async function draftFor(flags: InitFlags): Promise<OwnDraft> {
+  const { as, lookup, fromAgent, upstream, prefix, ripestat = RIPESTAT_URL } = flags;
+  if (fromAgent) {
+    const { stateDir } = configFrom(flags);
+    return (
+      (await askAgent<OwnDraft>(stateDir, { command: 'draft-own', asn: as })) ??
+      notRunning(stateDir)
+    );
+  }
+  if (as === undefined && (lookup ?? upstream ?? prefix))
+    throw usageError('--lookup, --upstream and --prefix need --as');
+  if (as !== undefined && lookup)
+    return (await import('../sources/ripestat.js')).lookUpNetwork(as, ripestat);
+  return {
+    ases: as === undefined ? [] : [as],
+    upstreams: [],
+    peers: [],
+    customers: [],
+    prefixes: [],
+  };
+}
+
+/** What the operator has typed outranks what was guessed. */
+function withTyped(draft: OwnDraft, { upstream = [], prefix = [] }: InitFlags): OwnDraft {
+  const isOther = ({ value }: Proposed<number>): boolean => !upstream.includes(value);
+  return {
+    ...draft,
+    upstreams: [...upstream.map((value) => ({ value })), ...draft.upstreams.filter(isOther)],
+    peers: draft.peers.filter(isOther),
+    customers: draft.customers.filter(isOther),
+    prefixes: [
+      ...prefix
+        .filter((text) => !draft.prefixes.some(({ value }) => value === text))
+        .map((value) => ({ value })),
+      ...draft.prefixes,
+    ],
+  };
+}

@@ -1,0 +1,149 @@
+import { Prefix } from '../../proto/prefix.js';
+import { PathScorer } from '../scoring/path-scorer.js';
+import { ScoreThreshold, type ThresholdRule } from '../scoring/score-threshold.js';
+import type { PeerView } from '../sessions/peer-view.js';
+import { sendsOnlyItsCone } from '../sessions/roles.js';
+import { isChange, type RouteEvent } from '../sessions/route-event.js';
+import { NO_PATH, type PathId } from '../tables/path-store.js';
+import type { PrefixId } from '../tables/prefix-index.js';
+import type { DetectorContext } from './detector.js';
+import { isUsualPath } from './evidence/usual-route.js';
+import { PrefixHistory } from './prefix-history.js';
+import { describeChange, routeBefore, type RouteChange } from './route-change.js';
+
+const START_THRESHOLD = 1;
+
+/** An attacker can shape the scores, so the threshold moves slowly and never far. */
+const THRESHOLD_RULE: ThresholdRule = {
+  start: START_THRESHOLD,
+  bound: (knee, current) =>
+    Math.min(
+      1.5 * START_THRESHOLD,
+      1.05 * current,
+      Math.max(START_THRESHOLD / 1.5, current / 1.05, knee),
+    ),
+};
+
+/** Scores changes, remembers what the usual routes have been doing, and describes the other routes. */
+export class ChangeReader {
+  readonly threshold = new ScoreThreshold(THRESHOLD_RULE);
+  private readonly history = new PrefixHistory();
+  private scorer: PathScorer | undefined = undefined;
+  private readonly prefix = new Prefix();
+
+  /** `usesRoles` is false only to measure what BEAM's distances add. */
+  constructor(
+    private readonly context: DetectorContext,
+    private readonly usesRoles: boolean,
+  ) {}
+
+  noteUsual(event: RouteEvent): void {
+    if (!isChange(event) || event.source.isOutside) return;
+    const score = this.score(event);
+    // A score of zero is a change of prepending alone.
+    if (score !== 0)
+      this.history.noteChange(event.prefixId, event.source.identity, this.context.clock.now, false);
+    if (score > 0) this.threshold.observe(score);
+  }
+
+  noteWithdrawal(
+    { isOutside, isOutbound, identity }: PeerView,
+    prefix: PrefixId,
+    path: PathId,
+  ): void {
+    if (!isOutside && !isOutbound && this.wasUsual(prefix, path))
+      this.history.noteChange(prefix, identity, this.context.clock.now, true);
+  }
+
+  describe(event: RouteEvent): RouteChange {
+    const {
+      rib,
+      knowledge,
+      clock: { now },
+    } = this.context;
+    const { prefixId, oldPrefixId, oldPath } = event;
+    const displaced = this.wasUsual(oldPrefixId, oldPath)
+      ? routeBefore(event, rib, knowledge)
+      : undefined;
+    const unit = knowledge.model?.facts.typicalDistance ?? NaN;
+    const score = this.usesRoles ? this.score(event) : NaN;
+
+    const route = describeChange(event, rib, knowledge, {
+      displaced,
+      followsFailure: this.history.hasFailed(prefixId, now),
+      isAbandoned: this.isAbandoned(event),
+      recentChanges: this.history.changesOf(prefixId, now),
+      score: Number.isNaN(score)
+        ? undefined
+        : { value: score * unit, threshold: this.threshold.value * unit },
+      usesRoles: this.usesRoles,
+    });
+    return event.source.isOutside && !route.owner
+      ? { ...route, ...this.outsideOwner(route, prefixId) }
+      : route;
+  }
+
+  /** In multiples of the typical distance; NaN if there is no change or no model. */
+  private score(event: RouteEvent): number {
+    const { model } = this.context.knowledge;
+    if (this.scorer?.model !== model)
+      this.scorer =
+        model && new PathScorer(model, this.context.rib.paths, { keepPrepending: false });
+    if (!this.scorer || !isChange(event)) return NaN;
+    return this.scorer.score(event.oldPath, event.path) / this.scorer.model.facts.typicalDistance;
+  }
+
+  private wasUsual(prefix: PrefixId, path: PathId): boolean {
+    const {
+      rib: { paths, prefixes },
+      knowledge,
+    } = this.context;
+    if (path === NO_PATH || paths.length(path) === 0) return false;
+    const { baseline } = knowledge;
+    const origin = paths.origin(path);
+    const hasOrigin =
+      baseline.ownerOf(prefix) === origin ||
+      baseline.hasOrigin(prefix, prefixes.read(prefix, this.prefix), origin);
+    return hasOrigin && isUsualPath(path, paths, knowledge);
+  }
+
+  private isAbandoned({ source, prefixId }: RouteEvent): boolean {
+    const { routers, knowledge } = this.context;
+    // Only an upstream's table can be expected to hold every prefix.
+    const isTransit = ({ isOutside, isOutbound, neighbour }: PeerView): boolean =>
+      !isOutside && !isOutbound && !sendsOnlyItsCone(neighbour.role.name);
+    if (!isTransit(source) || knowledge.baseline.ownerOf(prefixId) === undefined) return false;
+    const isAlike = (view: PeerView): boolean =>
+      isTransit(view) &&
+      !view.passesOn &&
+      view.neighbour.peer.asn !== source.neighbour.peer.asn &&
+      2 * view.table.routes >= source.table.routes;
+    const others = source.passesOn ? [] : routers.views().filter(isAlike);
+    return (
+      others.length > 0 &&
+      !routers.routesFor(prefixId, others).some(({ path }) => this.wasUsual(prefixId, path))
+    );
+  }
+
+  /** Where no router has shown a prefix, its owner is the origin that most collector peers have. */
+  private outsideOwner(
+    { prefix, origin, before }: RouteChange,
+    prefixId: PrefixId,
+  ): Partial<RouteChange> {
+    const {
+      routers,
+      rib: { prefixes, paths },
+    } = this.context;
+    const cover = prefixes.coversOf(prefix).findLast((id) => routers.routesFor(id).length > 0);
+    const owned = before?.prefix.length === prefix.length ? prefixId : (cover ?? prefixId);
+    const votes = new Map<number, number>();
+    for (const { path } of routers.routesFor(owned))
+      votes.set(paths.origin(path), (votes.get(paths.origin(path)) ?? 0) + 1);
+    const [[asn]] = [...votes].sort((a, b) => b[1] - a[1]);
+    return {
+      owner: { asn, prefix: prefixes.read(owned) },
+      originIsUsual: asn === origin,
+      isMoreSpecific: owned !== prefixId,
+    };
+  }
+}

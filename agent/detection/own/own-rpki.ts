@@ -1,0 +1,166 @@
+import { isPrivateAsn } from '../../../proto/asn.js';
+import { Prefix } from '../../../proto/prefix.js';
+import { someOf } from '../../../proto/text/printable.js';
+import { DAY, HOUR, isoTime } from '../../../proto/text/time.js';
+import type { Alarm, AlarmKind } from '../../alarms/alarm.js';
+import type { Condition } from '../../alarms/conditions.js';
+import type { NetworkConfig, OwnPrefix } from '../../config/network-config.js';
+import { isInvalid, type RoaLifetime, type RpkiSet } from '../../rpki/rpki-set.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { RouteChange } from '../route-change.js';
+import { originSignature } from '../signature.js';
+import { listed, type Suspicion } from '../suspicion.js';
+import { breach } from './declared-network.js';
+import type { RuleContext } from './own-rules.js';
+
+/** rpki-client's times end with the manifests, and a healthy repository renews those hours ahead. */
+const STALE_WARNING = 2 * HOUR;
+const CERTIFICATE_WARNING = 7 * DAY;
+
+export const RPKI_KINDS: AlarmKind[] = [
+  'own-roa-invalid',
+  'own-roa-missing',
+  'own-roa-expiring',
+  'own-aspa-incomplete',
+];
+
+/** Says which ROA makes a route invalid, and what to change in it. */
+function describeFix(prefix: Prefix, origin: number, rpki: RpkiSet): string {
+  const vrps = rpki.covering(prefix);
+  const vrp = vrps.find(({ asn }) => asn === origin) ?? vrps[0];
+  const roa = `the ROA for ${vrp.prefix.toString()} (AS${vrp.asn}, maxLength ${vrp.maxLength})`;
+  const fix =
+    vrp.asn === origin ? `Raise the maxLength of ${roa} to ${prefix.length}` : `Correct ${roa}`;
+  return `${prefix.toString()} from AS${origin} is RPKI-invalid. ${fix}, or add one for ${prefix.toString()} and AS${origin}.`;
+}
+
+/** A declared prefix is invalid when none of its public origins may announce it. */
+function isDeclaredInvalid({ prefix, origins }: OwnPrefix, rpki: RpkiSet): boolean {
+  const announcers = origins.filter((asn) => !isPrivateAsn(asn));
+  return (
+    !prefix.isTooLong &&
+    announcers.length > 0 &&
+    announcers.every((asn) => isInvalid(rpki.validate(prefix, asn)))
+  );
+}
+
+/** An announcement that the operator means to make, and that its ROAs do not allow. */
+export function checkAnnouncedRoa(
+  route: RouteChange,
+  entries: OwnPrefix[],
+  { knowledge: { rpki } }: RuleContext,
+): Suspicion | undefined {
+  const { prefix, origin, validity } = route;
+  if (!rpki || !isInvalid(validity) || prefix.isTooLong || isPrivateAsn(origin)) return undefined;
+  // That has an alarm of its own, whether or not the prefix is announced.
+  if (entries.some((entry) => entry.prefix.equals(prefix) && isDeclaredInvalid(entry, rpki)))
+    return undefined;
+  return breach(
+    'own-roa-invalid',
+    route,
+    [origin],
+    originSignature(origin),
+    describeFix(prefix, origin, rpki),
+  );
+}
+
+/** Holds the operator's ROAs and ASPAs against what is declared. */
+export class OwnRpki {
+  /** The declared prefixes that have been seen with a ROA, and when last. */
+  private readonly signed = new Map<string, number>();
+
+  restore({ kind, prefixes }: Alarm, now: number): void {
+    if (kind === 'own-roa-missing') for (const prefix of prefixes) this.signed.set(prefix, now);
+  }
+
+  conditions(config: NetworkConfig, rpki: RpkiSet, { now, calendar }: Clock): Condition[] {
+    const invalid = config.prefixes.filter((entry) => isDeclaredInvalid(entry, rpki));
+    return [
+      ...invalid.map(({ prefix, origins }): Condition => {
+        const origin = origins.find((asn) => !isPrivateAsn(asn)) ?? origins[0];
+        const details = {
+          prefixes: [prefix.toString()],
+          responsible: [origin],
+          rpki: rpki.validate(prefix, origin),
+        };
+        return {
+          kind: 'own-roa-invalid',
+          subject: prefix.toString(),
+          severity: 'critical',
+          text: describeFix(prefix, origin, rpki),
+          details,
+        };
+      }),
+      ...this.missing(config, rpki, now),
+      ...expiring(config, rpki, calendar),
+      ...incompleteAspas(config, rpki),
+    ];
+  }
+
+  /** After a week, a prefix is taken to be meant to have none. */
+  private *missing({ prefixes }: NetworkConfig, rpki: RpkiSet, now: number): Generator<Condition> {
+    const lost: string[] = [];
+    for (const { prefix } of prefixes) {
+      const text = prefix.toString();
+      if (rpki.validate(prefix, undefined) !== 'not-found') this.signed.set(text, now);
+      else if (now - (this.signed.get(text) ?? -Infinity) < 7 * DAY) lost.push(text);
+    }
+    if (lost.length === 0) return;
+    const text = `The ROA for ${someOf(lost)} has disappeared, so RPKI no longer guards against a hijack.`;
+    yield {
+      kind: 'own-roa-missing',
+      severity: 'warning',
+      text,
+      details: { prefixes: lost, rpki: 'not-found' },
+    };
+  }
+}
+
+function* expiring(
+  { prefixes }: NetworkConfig,
+  { lifetimes }: RpkiSet,
+  calendar: number,
+): Generator<Condition> {
+  const isEnding = ({ expires, notAfter }: RoaLifetime): boolean =>
+    expires < calendar + STALE_WARNING || notAfter < calendar + CERTIFICATE_WARNING;
+  const first = lifetimes
+    .filter(isEnding)
+    .map(({ expires, notAfter }) => Math.min(expires, notAfter))
+    .sort((a, b) => a - b)
+    .at(0);
+  if (first === undefined) return;
+  const roas = lifetimes.map((roa) => ({ ...roa, cover: Prefix.parse(roa.prefix) }));
+  const ending = prefixes
+    .filter(({ prefix, origins }) => {
+      const own = roas.filter(
+        ({ cover, asn, maxLength }) =>
+          origins.includes(asn) && prefix.length <= maxLength && cover.covers(prefix),
+      );
+      return own.length > 0 && own.every(isEnding);
+    })
+    .map(({ prefix }) => prefix.toString());
+  if (ending.length === 0) return;
+  const text = `The ROA for ${someOf(ending)} is about to expire, by the validator's data as soon as ${isoTime(first)}.`;
+  yield {
+    kind: 'own-roa-expiring',
+    severity: 'warning',
+    text,
+    details: { prefixes: ending, rpki: 'valid' },
+  };
+}
+
+function* incompleteAspas({ ases, upstreams }: NetworkConfig, rpki: RpkiSet): Generator<Condition> {
+  // Further own ASes may well buy from the first alone.
+  for (const asn of ases.slice(0, 1)) {
+    const lacking = upstreams.filter((upstream) => rpki.attests(asn, upstream) === false);
+    if (lacking.length === 0) continue;
+    const text = `The ASPA of AS${asn} lacks its upstream ${listed(lacking)}, so routes that go that way look like leaks.`;
+    yield {
+      kind: 'own-aspa-incomplete',
+      subject: String(asn),
+      severity: 'warning',
+      text,
+      details: { responsible: [asn, ...lacking] },
+    };
+  }
+}

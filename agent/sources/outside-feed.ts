@@ -1,0 +1,120 @@
+import { Update } from '../../proto/bgp/update.js';
+import { type BeamwatchError, overLimit } from '../../proto/errors.js';
+import type { FeedSink, Peer, View } from '../../proto/feed/sink.js';
+import { LIMITS } from '../../proto/limits.js';
+import { Prefix } from '../../proto/prefix.js';
+import { HOUR } from '../../proto/text/time.js';
+import type { DeclaredNetwork } from '../detection/own/declared-network.js';
+import type { Pipeline } from '../pipeline.js';
+import type { Neighbour } from '../sessions/peer-view.js';
+import { OUTSIDE_MEMORY } from '../sessions/router.js';
+
+/** RIPE's beacons that change every ten minutes. They are a sign of life, and are never judged. */
+export const BEACONS = ['84.205.66.0/24', '2001:7fb:ff02::/48'];
+const BEACON_SPACE = ['84.205.64.0/19', '2001:7fb::/32'].map((text) => Prefix.parse(text));
+/** A subscription by AS brings no withdrawals, so its routes are believed only this long. */
+const UNSUBSCRIBED_MEMORY = HOUR;
+
+/** Leads the outside view's routes into the pipeline, as far as they concern the operator. */
+export class OutsideFeed implements FeedSink {
+  ignoredPeers: number[] = [];
+  lastBeaconAt = -Infinity;
+  private readonly kept = new Update();
+  private readonly prefix = new Prefix();
+  /** Each prefix that is held, and when its routes can no longer be believed. */
+  private readonly expiries = new Map<string, number>();
+
+  constructor(
+    private readonly pipeline: Pipeline,
+    readonly malformed: (error: BeamwatchError) => void,
+    readonly time?: (seconds: number) => void,
+  ) {}
+
+  peerDown(peer: Peer, reason: string): void {
+    const collector = this.pipeline.routers.outside.get(peer.collector ?? '');
+    const neighbour = collector?.neighbours.get(peer.key);
+    if (neighbour) this.pipeline.guarded?.visibility.forget(neighbour);
+    collector?.peerDown(peer, reason);
+  }
+
+  update(peer: Peer, view: View, update: Update): void {
+    const { guarded, routers, clock } = this.pipeline;
+    // A path that starts with the operator's AS is its own session with a collector.
+    if (!guarded || this.ignoredPeers.includes(peer.asn) || guarded.network.isOwnAs(peer.asn))
+      return;
+    const { network, visibility } = guarded;
+    const { kept, prefix } = this;
+    const hops = Array.from(update.path.asns.subarray(0, update.path.length));
+    const isOfInterest =
+      hops.some((asn) => network.isOwnAs(asn)) ||
+      network.config.watchedAses.includes(hops.at(-1) ?? -1);
+    const sightings: ((neighbour: Neighbour) => void)[] = [];
+    kept.clear().path.copy(update.path);
+    for (const [list, target] of [
+      [update.withdrawn, kept.withdrawn],
+      [update.announced, kept.announced],
+    ]) {
+      for (let i = 0; i < list.count; i++) {
+        list.get(i, prefix);
+        const [seen, isAnnounced] = [new Prefix().copy(prefix), list === update.announced];
+        if (BEACON_SPACE.some((space) => space.covers(seen))) {
+          this.lastBeaconAt = clock.now;
+          sightings.push((neighbour) => visibility.beaconPeers[seen.family].add(neighbour));
+        } else if (this.holds(seen, isAnnounced && isOfInterest, network)) {
+          target.add(seen, 0);
+          if (network.entriesFor(seen)?.[0].prefix.equals(seen))
+            sightings.push((neighbour) => {
+              visibility.note(seen, neighbour, isAnnounced ? undefined : clock.now);
+            });
+        }
+      }
+    }
+    if (sightings.length + kept.announced.count + kept.withdrawn.count === 0) return;
+    const collector = routers.collector(peer.collector ?? '');
+    collector.update(peer, view, kept, false);
+    const neighbour = collector.neighbours.get(peer.key);
+    if (neighbour) for (const note of sightings) note(neighbour);
+  }
+
+  /** What ends during a gap in the connection is never heard of. */
+  noteGap(): void {
+    const until = this.pipeline.clock.now + OUTSIDE_MEMORY;
+    for (const [prefix, expiry] of this.expiries)
+      this.expiries.set(prefix, Math.min(expiry, until));
+  }
+
+  /** Withdraws the routes that can no longer be believed at that time. */
+  expire(time: number): void {
+    const { routers, rib } = this.pipeline;
+    for (const [text, expiry] of this.expiries) {
+      if (time < expiry) continue;
+      this.expiries.delete(text);
+      const prefix = Prefix.parse(text);
+      this.kept.clear().withdrawn.add(prefix, 0);
+      for (const {
+        source: { neighbour, view, isOutside },
+      } of routers.routesFor(rib.prefixes.find(prefix)))
+        if (isOutside)
+          routers.collector(neighbour.routerName).update(neighbour.peer, view, this.kept, false);
+    }
+  }
+
+  /** Whether news of this prefix is kept. An UPDATE may carry others' prefixes too. */
+  private holds(prefix: Prefix, isOfInterest: boolean, network: DeclaredNetwork): boolean {
+    const text = prefix.toString();
+    const isSubscribed =
+      network.entriesFor(prefix) !== undefined || network.watchesRoute(prefix, -1);
+    if (!isSubscribed && !isOfInterest) return this.expiries.has(text);
+    // A flood of others' prefixes has its own allowance, and so cannot crowd out the operator's.
+    const most = (isSubscribed ? 2 : 1) * LIMITS.outsidePrefixes;
+    if (!this.expiries.has(text) && this.expiries.size >= most) {
+      this.pipeline.options.onLimit(overLimit('prefixes in the outside view', most));
+      return false;
+    }
+    this.expiries.set(
+      text,
+      isSubscribed ? Infinity : this.pipeline.clock.now + UNSUBSCRIBED_MEMORY,
+    );
+    return true;
+  }
+}
