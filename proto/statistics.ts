@@ -30,19 +30,20 @@ export function projectToPlane(vectors: ArrayLike<number>[]): [number, number][]
   const mean = new Float64Array(size);
   for (const vector of vectors)
     for (let i = 0; i < size; i++) mean[i] += vector[i] / vectors.length;
-  const rest = vectors.map((vector) => Float64Array.from(mean, (centre, i) => vector[i] - centre));
+  const rest = vectors.map((vector) => mean.map((centre, i) => vector[i] - centre));
   const [first, second] = [takeMainAxis(rest, size), takeMainAxis(rest, size)];
   return first.map((x, i) => [x, second[i]]);
 }
 
 /** Returns each vector's coordinate on the axis of most variance, and removes that axis. */
 function takeMainAxis(vectors: Float64Array[], size: number): number[] {
-  let axis = Float64Array.from({ length: size }, (_, i) => Math.sin(i + 1));
+  let axis = new Float64Array(size).map((_, i) => Math.sin(i + 1));
   for (let round = 0; round < 16; round++) {
     const next = new Float64Array(size);
     for (const vector of vectors) addScaled(next, axis, vector, vector, 1);
-    const norm = Math.hypot(...next) || 1;
-    axis = next.map((value) => value / norm);
+    const norm = Math.sqrt(dotProduct(next, next)) || 1;
+    for (let i = 0; i < size; i++) next[i] /= norm;
+    axis = next;
   }
   return vectors.map((vector) => addScaled(vector, axis, vector, axis, -1));
 }
@@ -55,8 +56,13 @@ function addScaled(
   direction: Float64Array,
   sign: number,
 ): number {
+  const dot = dotProduct(a, b);
+  for (let i = 0; i < a.length; i++) target[i] += sign * dot * direction[i];
+  return dot;
+}
+
+function dotProduct(a: Float64Array, b: Float64Array): number {
   let dot = 0;
   for (let i = 0; i < a.length; i++) dot += a[i] * b[i];
-  for (let i = 0; i < a.length; i++) target[i] += sign * dot * direction[i];
   return dot;
 }

@@ -76,15 +76,18 @@ export class Baseline {
     return NO_PREFIX;
   }
 
-  /** Whether an AS owns a prefix in a block, with a title no weaker than that to `beside`. */
-  ownsInside(origin: number, block: Prefix, beside: Prefix): boolean {
-    const isWeak = this.isSelfAppointed(this.prefixes.find(beside));
-    let budget = MOST_NEARBY;
+  /** The share of a block's other prefixes that an AS owns, with a title no weaker than that to `beside`. */
+  shareInside(origin: number, block: Prefix, beside: Prefix): number {
+    const besideId = this.prefixes.find(beside);
+    const isWeak = this.isSelfAppointed(besideId);
+    let [owned, all] = [0, 0];
     for (const id of this.prefixes.findInside(block)) {
-      if (this.ownerOf(id) === origin && (isWeak || !this.isSelfAppointed(id))) return true;
-      if (--budget === 0) break;
+      const owner = this.ownerOf(id);
+      if (id === besideId || owner === undefined) continue;
+      if (owner === origin && (isWeak || !this.isSelfAppointed(id))) owned++;
+      if (++all === MOST_NEARBY) break;
     }
-    return false;
+    return owned && owned / all;
   }
 
   /** The owners of the covers that tables have shown. */

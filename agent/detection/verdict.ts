@@ -92,7 +92,7 @@ export class Judge {
   private assess(suspicion: Suspicion, route: RouteChange): Weighed {
     const { network, table } = this;
     const sender = network.senderOf(route);
-    const { fault, suspects } = suspicion;
+    const { fault, kind, suspects, victim, signature, entryLink } = suspicion;
     // A large peer answers for what it does itself, and a customer for its customers too.
     const isNeighbours =
       sendsOnlyItsCone(sender.role) && (sender.role === 'customer' || suspects[0] === sender.asn);
@@ -102,8 +102,14 @@ export class Judge {
       ({ code }) => !(isGuarded && table[code].isCircumstantial),
     );
     const findings = evidence.map((piece) => weigh(piece, fault, table));
+    // Spelt out, because V8 takes a slow path for a spread with further fields.
     const weighed: Weighed = {
-      ...suspicion,
+      fault,
+      kind,
+      suspects,
+      victim,
+      signature,
+      entryLink,
       evidence,
       findings,
       weight: weightOf(findings),
@@ -183,13 +189,12 @@ export class Judge {
       !route.source.isOutside ||
       this.network.entriesFor(route.prefix) !== undefined ||
       weighed.scope === 'watched';
-    return {
-      ...weighed,
+    return Object.assign(weighed, {
       key,
       permanent: isOwn || isProven || isInvalidRoute,
       urgent: isOwn && isAskedFor,
       allowedBy: rule?.reason ?? null,
-    };
+    });
   }
 }
 

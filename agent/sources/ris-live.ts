@@ -22,6 +22,7 @@ export const RIS_TIMING = {
 };
 
 const PREFIXES_PER_SUBSCRIPTION = 100;
+const MOST_FRAGMENTS = 4096;
 
 export function subscriptionsFor({
   prefixes,
@@ -94,9 +95,11 @@ export class RisLiveClient {
   private connect(): void {
     const url = new URL(this.url);
     if (!url.searchParams.has('client')) url.searchParams.set('client', 'beamwatch');
-    const dispatcher = (this.dispatcher = dispatcherFor(isLoopback(url.hostname), {
-      webSocket: { maxPayloadSize: LIMITS.risFrameBytes },
-    }));
+    const dispatcher = (this.dispatcher = dispatcherFor(isLoopback(url.hostname)));
+    // undici's proxy agent drops its `webSocket` option, so the bound goes where the socket reads it.
+    Object.defineProperty(dispatcher, 'webSocketOptions', {
+      value: { maxPayloadSize: LIMITS.risFrameBytes, maxFragments: MOST_FRAGMENTS },
+    });
     const socket = (this.socket = new WebSocket(url, { dispatcher }));
 
     this.clock.followSystem();

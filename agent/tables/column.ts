@@ -72,7 +72,10 @@ export class Column {
 
   private idsFrom(first: PrefixId, bits: number): PrefixId[] {
     const ids: PrefixId[] = [];
-    for (let id = first; id < first + BATCH; id++) if ((this.get(id) & bits) !== 0) ids.push(id);
+    const values = this.dense?.data;
+    // It may have been emptied, and filled again as a hash table, since the last batch.
+    for (let id = first, end = Math.min(first + BATCH, this.highestId + 1); id < end; id++)
+      if (((values ? values[id] : this.get(id)) & bits) !== 0) ids.push(id);
     return ids;
   }
 

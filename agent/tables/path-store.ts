@@ -49,7 +49,7 @@ export class PathStore {
   private readonly seed = randomInt(2 ** 30);
 
   /** `firstBuckets` is a power of two. The default holds a few full tables without a split. */
-  constructor(firstBuckets = 1 << 20) {
+  constructor(firstBuckets = 1 << 19) {
     this.buckets.reserve(firstBuckets);
     this.mask = firstBuckets - 1;
   }

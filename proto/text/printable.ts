@@ -28,7 +28,9 @@ export function wireText(bytes: Uint8Array): string {
 
 /** "1 route", "30,000 routes". */
 export function counted(count: number, singular: string, plural = `${singular}s`): string {
-  return `${count.toLocaleString('en')} ${count === 1 ? singular : plural}`;
+  // The locale is slow, and costs megabytes when it is first used.
+  const digits = String(count).replace(/(?<!\.\d*)\B(?=(\d{3})+(?!\d))/g, ',');
+  return `${digits} ${count === 1 ? singular : plural}`;
 }
 
 /** Pads the columns of a table for a terminal. */

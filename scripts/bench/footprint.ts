@@ -1,5 +1,6 @@
 /**
- * The agent at rest: idle memory and CPU, what RPKI and a model swap add, and the time to restart.
+ * The agent at rest: idle memory and CPU, what the outside view, RPKI and a model swap add, the worst
+ * ordinary moment, and the time to restart.
  *
  *   node dist/scripts/bench/footprint.js --model FILE --other-model FILE --trust FILE --rpki FILE
  *
@@ -11,14 +12,16 @@ import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
+import { RisStandIn } from '../support/ris-stand-in.js';
 import { RunningAgent, send } from '../support/running-agent.js';
 import { needed, scratchFolder } from '../support/script.js';
-import { initiation } from '../support/wire.js';
+import { initiation, OWN_ASN } from '../support/wire.js';
 import { FullFeed } from './full-feed.js';
 import { MODEL_OPTIONS, modelFlags, openModel } from './options.js';
 import { cpuSeconds, mebibytes, peakWithChildren, settledCpuSeconds } from './process-meter.js';
 
-const IDLE_SECONDS = 60;
+const IDLE_SECONDS = 20;
+const POST_POLICY = 0x40;
 const { values } = parseArgs({
   options: { ...MODEL_OPTIONS, 'other-model': { type: 'string' }, rpki: { type: 'string' } },
 });
@@ -50,8 +53,13 @@ async function reload(label: string, text: string, done: RegExp): Promise<void> 
   print(`${label}: ${await atRest()}, peak ${peak.toFixed(0)} MiB with its child`);
 }
 
+function replaceModel(path: string): void {
+  copyFileSync(path, `${model}.new`);
+  renameSync(`${model}.new`, model);
+}
+
 writeFileSync(config, '');
-copyFileSync(models[1], model);
+replaceModel(models[1]);
 const agent = await start('first start');
 print(`idle: ${await atRest()}`);
 const before = cpuSeconds(agent.pid);
@@ -59,20 +67,31 @@ await setTimeout(1000 * IDLE_SECONDS);
 const share = (100 * (cpuSeconds(agent.pid) - before)) / IDLE_SECONDS;
 print(`idle for ${IDLE_SECONDS} s: ${share.toFixed(2)}% of a core, ${await atRest()}`);
 
-for (let round = 0; round < 3; round++) {
-  await reload('RPKI loaded', `[rpki]\nfile = ${rpkiFile}\nignore_expiry = true`, /RPKI: \d/);
-  if (round === 0) print(`  ${counted((await agent.status()).rpki?.vrps ?? 0, 'VRP')}`);
-  await reload('RPKI dropped', '', /reloaded/);
-}
-for (let swap = 0; swap < 6; swap++) {
-  copyFileSync(models[swap % 2], `${model}.new`);
-  renameSync(`${model}.new`, model);
-  await reload('model swapped', '', /using model/);
+const ris = await RisStandIn.start();
+const outside = `[own]\nas = ${OWN_ASN}\n[outside]\nris_live = "${ris.url}"\n`;
+const rpki = `[rpki]\nfile = ${rpkiFile}\nignore_expiry = true\n`;
+await reload('outside view on', outside, /RIS Live: subscribed/);
+await reload('RPKI loaded', outside + rpki, /RPKI: \d/);
+print(`  ${counted((await agent.status()).rpki?.vrps ?? 0, 'VRP')}`);
+await reload('RPKI dropped', outside, /reloaded/);
+for (const next of models) {
+  replaceModel(next);
+  await reload('model swapped', outside, /using model/);
 }
 
-const feed = new FullFeed((await openModel(values)).topology, 1);
+const feed = new FullFeed((await openModel(values)).topology, 3);
 const router = await agent.connect(initiation('edge'));
-for (const chunk of feed.table(feed.peers[0])) await send(router, chunk);
+for (const peer of feed.peers)
+  for (const view of [peer, feed.through(peer, { ...peer, flags: POST_POLICY })])
+    for (const chunk of feed.table(view)) await send(router, chunk);
 await settledCpuSeconds(agent.pid);
+replaceModel(models[0]);
+await reload(
+  'three tables in both views, the outside view, RPKI and a model swap at once',
+  outside + rpki,
+  /using model[^]*RPKI: \d|RPKI: \d[^]*using model/,
+);
 await agent.stop();
+ris.stop();
+writeFileSync(config, '');
 await (await start('restart with the memory of a full table')).stop();

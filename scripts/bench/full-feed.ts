@@ -9,7 +9,7 @@ import { CUSTOMER, NO_ROW, PEER, PROVIDER, type Topology } from '../../proto/bun
 import { mix } from '../../proto/hash.js';
 import { endOfRib, peerHeader, peerUp, type WirePeer } from '../support/wire.js';
 
-const PREFIXES_PER_BLOCK = 5;
+export const PREFIXES_PER_BLOCK = 5;
 /** 1,000,000 IPv4 and 230,000 IPv6 prefixes. */
 export const FULL_TABLE_BLOCKS = 246_000;
 const CHUNK_BYTES = 1 << 20;
@@ -21,6 +21,7 @@ export interface FeedPeer extends WirePeer {
   header: Buffer;
   /** For each row, the one before it on the way from this peer; NO_ROW where there is no way. */
   previous: Int32Array;
+  front?: number[];
 }
 
 export class FullFeed {
@@ -50,6 +51,11 @@ export class FullFeed {
     yield peerUp(peer);
     yield* this.blocks(peer, first, count, 'announce');
     yield endOfRib(peer);
+  }
+
+  /** The routes of `peer`, as another session or view reports them, with these ASes in front. */
+  through(peer: FeedPeer, session: WirePeer, front: number[] = []): FeedPeer {
+    return { ...session, header: peerHeader(session), previous: peer.previous, front };
   }
 
   /** Blocks beyond the full table are address space that nobody has announced before. */
@@ -100,12 +106,12 @@ export class FullFeed {
     return this.origins[(mix(0, block) >>> 0) % this.origins.length];
   }
 
-  private path({ previous }: FeedPeer, row: number): number[] {
+  private path({ previous, front = [] }: FeedPeer, row: number): number[] {
     if (previous[row] === NO_ROW) return [];
     const path = [this.topology.asns[row]];
     for (let at = row; previous[at] !== at; at = previous[at])
       path.push(this.topology.asns[previous[at]]);
-    return path.reverse();
+    return [...front, ...path.reverse()];
   }
 
   /** Without a path it is a withdrawal. Both families go in the multiprotocol attributes. */

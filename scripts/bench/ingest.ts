@@ -3,24 +3,29 @@
  *
  *   node dist/scripts/bench/ingest.js --model FILE --trust FILE [SCENARIO]...
  *
- * The scenarios are floor, tables, many-feeds, route-server, churn and stalls; without one, all run.
+ * The scenarios are floor, tables, many-feeds, route-server, customers, leaks, churn and stalls;
+ * without one, all run.
  */
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
+import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { print, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RunningAgent, send } from '../support/running-agent.js';
 import { scratchFolder } from '../support/script.js';
-import { initiation, peerDown } from '../support/wire.js';
-import { FULL_TABLE_BLOCKS, FullFeed } from './full-feed.js';
+import { initiation, OWN_ASN, peerDown, type WirePeer } from '../support/wire.js';
+import { FULL_TABLE_BLOCKS, FullFeed, PREFIXES_PER_BLOCK } from './full-feed.js';
 import { MODEL_OPTIONS, modelFlags, openModel } from './options.js';
-import { mebibytes, settledCpuSeconds } from './process-meter.js';
+import { cpuSeconds, mebibytes, settledCpuSeconds } from './process-meter.js';
 import { TrapTimer } from './trap-timer.js';
 
 const MILLION = 1_000_000;
+/** The per-peer header's flags for post-policy Adj-RIB-Out (RFC 8671). */
+const ADJ_RIB_OUT = 0x50;
 const { values, positionals } = parseArgs({ allowPositionals: true, options: MODEL_OPTIONS });
 const { topology } = await openModel(values);
 
@@ -87,6 +92,72 @@ function tables(
         print(`  then ${counted(routeChanges, 'change')}: ${more.toFixed(2)} CPU s`);
       }
       print(`  peak ${mebibytes(agent.pid, 'VmHWM').toFixed(0)} MiB`);
+    });
+}
+
+function withOwnNetwork(
+  work: (
+    agent: RunningAgent,
+    router: Socket,
+    feed: FullFeed,
+    customers: WirePeer[],
+  ) => Promise<void>,
+): Promise<void> {
+  const feed = new FullFeed(topology, 3);
+  const customers = Array.from({ length: 20 }, (_, i) => ({
+    asn: 65_536 + i,
+    address: `198.19.0.${i}`,
+  }));
+  const asns = (peers: WirePeer[]): string => peers.map(({ asn }) => asn).join();
+  const config = join(scratchFolder(), 'beamwatch.toml');
+  writeFileSync(
+    config,
+    `[own]\nas = ${OWN_ASN}\nupstreams = [${asns(feed.peers)}]\ncustomers = [${asns(customers)}]\n`,
+  );
+  return withAgent(
+    async (agent, router) => {
+      await cpuFor(agent.pid, router, tablesOf(feed));
+      await work(agent, router, feed, customers);
+    },
+    ['--config', config],
+  );
+}
+
+function customerTables(): Promise<void> {
+  return withOwnNetwork(async (agent, router, feed, customers) => {
+    const before = mebibytes(agent.pid, 'VmRSS');
+    for (const customer of customers) {
+      const view = feed.through(feed.peers[0], { ...customer, flags: ADJ_RIB_OUT }, [OWN_ASN]);
+      await pour(router, feed.table(view));
+    }
+    await settledCpuSeconds(agent.pid);
+    const growth = mebibytes(agent.pid, 'VmRSS') - before;
+    print(`a full table to each of ${customers.length} customers: ${growth.toFixed(0)} MiB more`);
+  });
+}
+
+async function leaks(): Promise<void> {
+  for (const prefixes of [30_000, 300_000])
+    await withOwnNetwork(async (agent, router, feed, [customer]) => {
+      const leaker = feed.through(feed.peers[0], customer, [customer.asn]);
+      await pour(router, feed.table(leaker, 0, 0));
+      const before = mebibytes(agent.pid, 'VmRSS');
+      const cpu = await cpuFor(
+        agent.pid,
+        router,
+        feed.blocks(leaker, 0, prefixes / PREFIXES_PER_BLOCK, 'announce'),
+      );
+      const standing = cpuSeconds(agent.pid);
+      await setTimeout(20_000);
+      const share = (cpuSeconds(agent.pid) - standing) / 20;
+      print(
+        `a customer leaks ${counted(prefixes, 'prefix', 'prefixes')}: ${cpu.toFixed(2)} CPU s, ` +
+          `${(mebibytes(agent.pid, 'VmRSS') - before).toFixed(0)} MiB more, then ${(100 * share).toFixed(1)}% of a core; ` +
+          agent
+            .alarms()
+            .map(({ kind, prefixCount }) => `${kind} with ${prefixCount}`)
+            .join(', '),
+      );
     });
 }
 
@@ -159,6 +230,8 @@ const SCENARIOS = new Map([
   ['tables', tables(3, { changes: MILLION })],
   ['many-feeds', tables(30)],
   ['route-server', tables(500, { blocks: 400 })],
+  ['customers', customerTables],
+  ['leaks', leaks],
   ['churn', () => withAgent(churn)],
   ['stalls', stalls],
 ]);

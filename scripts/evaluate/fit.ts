@@ -19,14 +19,14 @@ import { fitWeights, isAlarm, strongest, type Weights } from './regression.js';
 import { collectSamples, type Feed, type Sample, type WeightName } from './samples.js';
 
 const TABLE_FILE = 'agent/detection/findings.ts';
-/** Most real incidents are plain mis-originations, so missing those costs most. */
+/** What a miss costs. A forged origin passes RPKI, so nothing else would find it. */
 const IMPORTANCE: Record<AttackKind, number> = {
   origin: 2,
   'more-specific': 2,
-  'forged-origin': 2,
+  'forged-origin': 3,
   'forged-more-specific': 1.5,
-  'forged-path': 0.5,
-  leak: 1.5,
+  'forged-path': 0.3,
+  leak: 2,
 };
 const TIME_FOLDS = 2;
 
@@ -41,7 +41,13 @@ const [groups, rates]: number[][] = [[], []];
 for (const [asRel, rate, ...files] of positionals.map((group) => group.split(','))) {
   const model = await models.load(await models.buildFromFile(asRel));
   for (const file of files) {
-    const feed = await collectSamples(file, feeds.length, model, FINDINGS, values['without-score'] ?? false);
+    const feed = await collectSamples(
+      file,
+      feeds.length,
+      model,
+      FINDINGS,
+      values['without-score'] ?? false,
+    );
     if (rates.length > 0) feed.samples = feed.samples.filter(({ attack }) => !attack);
     feeds.push(feed);
     groups.push(rates.length);
@@ -78,7 +84,11 @@ function report(title: string, alarms: Set<Sample>, shown: number[]): void {
     const noise =
       theirs.filter((sample) => !sample.attack && alarms.has(sample)).length /
       own.reduce((days, feed) => days + feed.days, 0);
-    return [`group ${group + 1}`, ...ATTACK_KINDS.map((kind) => (group === 0 ? recall(kind) : '-')), noise.toFixed(1)];
+    return [
+      `group ${group + 1}`,
+      ...ATTACK_KINDS.map((kind) => (group === 0 ? recall(kind) : '-')),
+      noise.toFixed(1),
+    ];
   });
   print(['', title, ...tabulated([['', ...ATTACK_KINDS, 'alarms a day'], ...rows])]);
 }

@@ -1,6 +1,7 @@
 /**
  * Fits weights by logistic regression on each sample's strongest route, with their signs fixed. What
  * an ordinary alarm costs against a missed attack is then searched for, until the noise fits its budget.
+ * Rounding to halves leaves some of that budget unused, which single steps then spend.
  */
 import { type FindingCode, FINDINGS, WARNING_WEIGHT } from '../../agent/detection/findings.js';
 import type { AttackKind } from './attacks.js';
@@ -12,12 +13,23 @@ export type Weights = Map<WeightName, number>;
 const STEP = 0.5;
 const LARGEST_WEIGHT = 5;
 /** Points for one unit of log odds. */
-const SCALE = 0.5;
+const SCALE = 1;
 const SHRINKAGE = 0.0004;
 const ROUNDS = 200;
 const ATTEMPTS = 16;
+/** A step that finds fewer attacks than this, by their importance, is taken to be chance. */
+const LEAST_GAIN = 8;
 /** The first finding of each fault is its threshold in disguise, and is not shrunk. */
 const CLAIMS: WeightName[] = ['origin new-origin', 'link new-link', 'leak valley'];
+
+/**
+ * What must hold whatever the data says. A new origin for which nothing speaks warns, with half a point
+ * to spare, and a leak into the core warns too.
+ */
+const LEAST_WEIGHTS = new Map<WeightName, number>([
+  ['origin new-origin', 4.5],
+  ['leak valley', 2.5],
+]);
 
 /** The sum of a sample's strongest route. */
 export function strongest(
@@ -37,11 +49,9 @@ export function isAlarm(sample: Sample, weights: Weights): boolean {
 }
 
 function boundsOf(name: WeightName): [least: number, most: number] {
-  // A new origin for which nothing speaks must warn, and with half a point to spare.
-  if (name === 'origin new-origin') return [WARNING_WEIGHT + STEP, LARGEST_WEIGHT];
-  // A textbook leak, from one provider to another, must be within reach of a warning.
-  if (name === 'leak valley') return [WARNING_WEIGHT / 2 + STEP, LARGEST_WEIGHT];
-if (CLAIMS.includes(name)) return [-LARGEST_WEIGHT, LARGEST_WEIGHT + 1];
+  const least = LEAST_WEIGHTS.get(name);
+  if (least !== undefined) return [least, LARGEST_WEIGHT];
+  if (CLAIMS.includes(name)) return [-LARGEST_WEIGHT, LARGEST_WEIGHT + 1];
   return FINDINGS[name.split(' ')[1] as FindingCode].sign === 1
     ? [0, LARGEST_WEIGHT]
     : [-LARGEST_WEIGHT, 0];
@@ -94,30 +104,43 @@ export function fitWeights(
   const names = [...new Set(samples.flatMap(({ terms }) => terms.flatMap((term) => term.names)))];
   const attacks = samples.filter(({ attack }) => attack).length;
   const prices = budgets.map((budget) => 0.1 / budget);
-  let best: { weights: Weights; found: number } | undefined;
-  let weights: Weights = new Map();
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    weights = descend(
-      samples,
-      samples.map(({ attack, feed }) =>
-        attack ? importance[attack.kind] / attacks : prices[groups[feed]],
-      ),
-      names,
+  const tally = (weights: Weights): { found: number; noise: number[] } => {
+    const result = { found: 0, noise: budgets.map(() => 0) };
+    for (const sample of samples.filter((one) => isAlarm(one, weights))) {
+      if (sample.attack) result.found += importance[sample.attack.kind];
+      else result.noise[groups[sample.feed]]++;
+    }
+    return result;
+  };
+  // Passing a budget by a tenth costs as much as missing a tenth of the attacks.
+  const merit = (weights: Weights): number => {
+    const { found, noise } = tally(weights);
+    const excess = noise.map((count, group) => Math.max(0, count / budgets[group] - 1));
+    return found - 2 * attacks * excess.reduce((sum, share) => sum + share);
+  };
+  const candidates = Array.from({ length: ATTEMPTS }, (_, attempt) => {
+    const costs = samples.map(({ attack, feed }) =>
+      attack ? importance[attack.kind] / attacks : prices[groups[feed]],
     );
-    const alarms = samples.filter((sample) => isAlarm(sample, weights));
-    const noise = budgets.map(
-      (_, group) => alarms.filter(({ attack, feed }) => !attack && groups[feed] === group).length,
-    );
-    const found = alarms.reduce(
-      (sum, { attack }) => sum + (attack ? importance[attack.kind] : 0),
-      0,
-    );
-    if (noise.every((count, group) => count <= budgets[group]) && found > (best?.found ?? 0))
-      best = { weights, found };
-    noise.forEach(
+    const weights = descend(samples, costs, names);
+    tally(weights).noise.forEach(
       (count, group) =>
         (prices[group] *= ((count + 1) / budgets[group]) ** (attempt < ATTEMPTS / 2 ? 1.5 : 0.7)),
     );
+    return climb(weights, merit);
+  });
+  return candidates.reduce((best, next) => (merit(next) > merit(best) ? next : best));
+}
+
+/** Takes the best step of one weight, for as long as one is worth it. */
+function climb(start: Weights, merit: (weights: Weights) => number): Weights {
+  let [best, bestMerit] = [start, merit(start) + LEAST_GAIN];
+  for (const [name, weight] of start) {
+    const [least, most] = boundsOf(name);
+    for (const moved of [weight - STEP, weight + STEP].filter((to) => least <= to && to <= most)) {
+      const next = new Map(start).set(name, moved);
+      if (merit(next) > bestMerit) [best, bestMerit] = [next, merit(next)];
+    }
   }
-  return best?.weights ?? weights;
+  return best === start ? start : climb(best, merit);
 }

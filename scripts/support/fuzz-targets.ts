@@ -14,6 +14,7 @@ import { BgpdumpDecoder } from '../../proto/mrt/bgpdump-text.js';
 import { MrtDecoder } from '../../proto/mrt/decoder.js';
 import { Prefix } from '../../proto/prefix.js';
 import { Reader } from '../../proto/reader.js';
+import { RisFileDecoder } from '../../proto/ris/frames.js';
 import { readRpkiExport } from '../../proto/rpki-export.js';
 import { encodeAspa, encodeVrp, readRtrPdu, RTR_FRAMING } from '../../proto/rtr.js';
 import {
@@ -182,6 +183,13 @@ export function fuzzTargets(): FuzzTarget[] {
   return [
     { name: 'BMP', seeds: [bmpSeed()], parse: throughPipeline((sink) => new BmpDecoder(sink)) },
     { name: 'MRT', seeds: [mrtSeed()], parse: throughPipeline((sink) => new MrtDecoder(sink)) },
+    {
+      name: 'RIS Live frames',
+      seeds: text(
+        '{"type":"ris_message","data":{"timestamp":1.5,"peer":"::1","peer_asn":"1","host":"rrc00","type":"UPDATE","path":[1,2,[3,4]],"community":[[65535,666]],"announcements":[{"prefixes":["192.0.2.0/25"]}],"withdrawals":["::/0"]}}\n{"type":"ris_message","data":{"timestamp":2,"peer":"::1","peer_asn":"1","host":"rrc00","type":"STATE","state":"down"}}\n',
+      ),
+      parse: throughPipeline((sink, input) => new RisFileDecoder(input, sink)),
+    },
     {
       name: 'bgpdump text',
       seeds: text(

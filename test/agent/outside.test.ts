@@ -3,10 +3,11 @@ import { BEACONS, OutsideFeed } from '../../agent/sources/outside-feed.js';
 import { RisLiveClient } from '../../agent/sources/ris-live.js';
 import { LIMITS } from '../../proto/limits.js';
 import { RisFrameReader } from '../../proto/ris/frames.js';
+import { risUpdate } from '../../scripts/support/ris-stand-in.js';
 import { until } from '../../scripts/support/running-agent.js';
 import { beamwatch, jsonLines, writeScratch } from '../support/environment.js';
-import { Lab, UPSTREAMS } from '../support/lab.js';
-import { risUpdate, startRisLive } from '../support/ris-live.js';
+import { Lab, tablesOf, UPSTREAMS } from '../support/lab.js';
+import { startRisLive } from '../support/receivers.js';
 
 const MINE = '198.51.100.0/22';
 const OWN = `[own]\nas = 64500\nupstreams = [64601]\n[[own.prefix]]\nprefix = "${MINE}"\n`;
@@ -49,6 +50,7 @@ t.test('a hijack is critical once it spreads, and clears when the peers return',
 
 t.test('inside and outside are one alarm', async (t) => {
   const lab = watching()
+    .send(tablesOf())
     .see(PEERS.slice(0, 1), HIJACK)
     .announce(UPSTREAMS[0], MINE, [64601, ...HIJACK]);
   t.match(lab.alarms, [{ severity: 'critical', peers: { length: 2 }, outside: { peers: 1 } }]);

@@ -128,10 +128,8 @@ t.test('hijacks by a customer', async (t) => {
   t.same(take('10.0.0.0/22', [customer, post(customer)]), [
     `critical neighbour-hijack ${customer.asn}`,
   ]);
-  t.same(take('198.51.100.0/24', [customer, post(customer)]), [
-    `critical own-prefix-hijack ${customer.asn}`,
-  ]);
-  t.same(take('198.51.100.0/24', [customer]), [`warning own-prefix-hijack ${customer.asn}`]);
+  t.same(take(MINE, [customer, post(customer)]), [`critical own-prefix-hijack ${customer.asn}`]);
+  t.same(take(MINE, [customer]), [`warning own-prefix-hijack ${customer.asn}`]);
   t.same(
     take('198.18.0.0/24', [customer, post(customer)]),
     [],

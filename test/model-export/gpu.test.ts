@@ -14,6 +14,9 @@ const SWIFTSHADER = '/usr/lib/chromium/vk_swiftshader_icd.json';
 process.env.VK_ICD_FILENAMES = SWIFTSHADER;
 process.env.LD_LIBRARY_PATH = '/usr/lib/chromium';
 
+// A software adapter's threads wait for each other by spinning, which busy cores slow many times over.
+t.setTimeout(3_600_000);
+
 const largestGap = (a, b) =>
   a.reduce((most, value, i) => Math.max(most, Math.abs(value - b[i])), 0);
 

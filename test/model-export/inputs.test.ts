@@ -96,6 +96,31 @@ t.test(
   },
 );
 
+t.test(
+  'a passing failure is retried, and the organisations may fail',
+  needs('bzip2'),
+  async (t) => {
+    const answers = [503, 200];
+    const server = createServer(({ url }, response) =>
+      response
+        .writeHead(url.includes('as-rel2') ? answers.shift() : 403)
+        .end(execFileSync('bzip2', { input: '1|2|-1|bgp\n' })),
+    ).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    t.teardown(() => void server.close());
+    let log = '';
+    const source = {
+      url: `http://127.0.0.1:${server.address().port}`,
+      cache: scratchFolder(),
+      log: { write: (line) => (log += line) },
+    };
+    const { asRel, asOrg } = await fetchCaida('2025-12', source);
+    t.match(asRel, /20251201/);
+    t.same([answers, asOrg], [[], undefined]);
+    t.match(log, /warning: .*403.*lack names/);
+  },
+);
+
 t.test('relationships are inferred from paths', async (t) => {
   const paths = internet.backbones.flatMap((backbone) =>
     internet.stubs.flatMap((stub) =>

@@ -4,6 +4,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
+import { RisStandIn } from '../../scripts/support/ris-stand-in.js';
 import { until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { ROOT, startProgram } from './environment.js';
@@ -100,4 +101,10 @@ export async function startWebhook(t, port, answer = () => 200) {
   await once(server.listen(port, '127.0.0.1'), 'listening');
   t.teardown(() => server.close().closeAllConnections());
   return received;
+}
+
+export async function startRisLive(t) {
+  const ris = await RisStandIn.start();
+  t.teardown(() => ris.stop());
+  return ris;
 }

@@ -137,7 +137,7 @@ t.test('a newer database is refused and left alone', async (t) => {
   openDatabase(databasePath(stateDir)).exec('PRAGMA user_version = 99').close();
   t.match(await beamwatch('run', '--state-dir', stateDir), {
     code: 1,
-    stderr: /has format 99, but this release reads up to 1/,
+    stderr: /has format 99, but this release reads up to 2/,
   });
   t.same(
     readdirSync(stateDir).filter((name) => name.includes('damaged')),
@@ -192,12 +192,12 @@ for (const years of [2, -2]) {
 
 t.test('a memory of a newer format is refused and left alone', async (t) => {
   const path = join(scratchFolder(), 'usual.bin');
-  const block = bytes([1, 0, 0, 0, 12, 0, 0, 0], Buffer.from('{"format":2}'));
+  const block = bytes([1, 0, 0, 0, 12, 0, 0, 0], Buffer.from('{"format":3}'));
   const content = bytes(block, createHash('sha256').update(block).digest());
   writeFileSync(path, content);
   t.match(await beamwatch('run', '--state-dir', dirname(path), '--listen', '127.0.0.1:0'), {
     code: 1,
-    stderr: /usual.bin has format 2/,
+    stderr: /usual.bin has format 3/,
   });
   t.same(readFileSync(path), content);
 });

@@ -6,12 +6,13 @@ import { join } from 'node:path';
 import t from 'tap';
 import { readConfigFile } from '../../agent/config/config.js';
 import { BEACONS } from '../../agent/sources/outside-feed.js';
+import { risUpdate } from '../../scripts/support/ris-stand-in.js';
 import { until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { bytes, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';
 import { beamwatch, jsonLines, startAgent, writeScratch } from '../support/environment.js';
 import { OWN_CONFIG, tablesOf, UPSTREAMS } from '../support/lab.js';
-import { risUpdate, startRisLive } from '../support/ris-live.js';
+import { startRisLive } from '../support/receivers.js';
 
 const MINE = '198.51.100.0/24';
 

@@ -8,7 +8,7 @@ import { needs, run, startAgent, startProgram } from '../support/environment.js'
 
 const BGPD = '/usr/lib/frr/bgpd';
 
-/** An upstream (GoBGP, AS64501) feeds two of the operator's routers, FRR and GoBGP, which send BMP. */
+/** A neighbour (GoBGP, AS64501) feeds two of the operator's routers, FRR and GoBGP, which send BMP. */
 async function createNetwork(t, bmpPort) {
   const folder = scratchFolder();
   const [frrPort, goPort, upstreamApi, edgeApi] = [
@@ -32,6 +32,7 @@ async function createNetwork(t, bmpPort) {
  exit-address-family
  bmp targets S
   bmp monitor ipv4 unicast pre-policy
+  bmp monitor ipv4 unicast post-policy
   bmp connect 127.0.0.1 port ${bmpPort} min-retry 500 max-retry 1000\n`,
   );
   const edge = file(
@@ -147,5 +148,52 @@ t.test(
       example: { oldPath: /^64501 64510 64511$/, newPath: /^64501 64508 64509$/ },
     });
     t.equal(agent.alarms().length, 1);
+  },
+);
+
+t.test(
+  "FRR and GoBGP: a customer's leak that they accept is one critical alarm",
+  needs(BGPD, 'gobgpd', 'gobgp'),
+  async (t) => {
+    const agent = await startAgent(t, {
+      config: '[own]\nas = 64500\nupstreams = [64496]\ncustomers = [64501]',
+    });
+    const network = await createNetwork(t, agent.port);
+    await network.announce('10.9.0.0/16', '64502');
+    network.startRouters();
+    const { routers } = await agent.statusWhen(
+      'both tables',
+      ({ routers: list }) =>
+        list.length === 2 &&
+        list.every(({ peers }) => peers.some(({ views }) => views.some(({ routes }) => routes))),
+      180,
+    );
+    t.same(
+      routers.map(({ peers }) => peers.find(({ asn }) => asn === 64501).role),
+      ['customer', 'customer'],
+    );
+    t.same(agent.alarms(), []);
+
+    for (const prefix of ['10.0.0.0/16', '10.1.0.0/16'])
+      await network.announce(prefix, '64496,64511');
+    await until('both routers to report both', () =>
+      agent
+        .alarms()
+        .find(
+          ({ peers, prefixCount, severity }) =>
+            severity === 'critical' &&
+            prefixCount === 2 &&
+            new Set(peers.map(({ router }) => router)).size === 2,
+        ),
+    );
+    t.match(agent.alarms(), {
+      length: 1,
+      0: {
+        kind: 'neighbour-leak',
+        scope: 'neighbour',
+        acceptance: 'accepted',
+        responsible: [64501],
+      },
+    });
   },
 );

@@ -17,6 +17,7 @@ import {
   toyModel,
 } from '../support/environment.js';
 import { OWN_CONFIG, OWN_HIJACK } from '../support/lab.js';
+import { startWebhook } from '../support/receivers.js';
 
 const [SYSTEMD, JOURNALD] = ['/lib/systemd/systemd', '/lib/systemd/systemd-journald'];
 const unitPath = (name) => join(ROOT, 'packaging/systemd', name);
@@ -67,7 +68,7 @@ function installUnit(home) {
     .replace(
       '[Service]',
       `[Service]\nBindPaths=${home}\nBindReadOnlyPaths=${ROOT} ${dirname(process.execPath)}
-      Environment=PATH=${process.env.PATH}\nLimitCORE=0`,
+      Environment=PATH=${process.env.PATH}\nLimitCORE=0\nLoadCredential=url:${home}/url`,
     );
   mkdirSync(join(home, '.config/systemd/user'), { recursive: true });
   writeFileSync(join(home, '.config/systemd/user/beamwatch.service'), unit);
@@ -82,6 +83,9 @@ t.test('the unit under a real systemd', needsRoot(SYSTEMD, 'nsenter', 'logger'),
     config,
     `state_dir = "state"\n[bmp]\nlisten = "127.0.0.1:${port}"\n[model]\nfile = "model.beam"\ntrust = "root.pub"\n[journal]\n`,
   );
+  const hookPort = await freePort();
+  const received = await startWebhook(t, hookPort);
+  writeFileSync(join(home, 'url'), `http://127.0.0.1:${hookPort}/`);
   installUnit(home);
   const { systemctl, show, journal } = await startSystemd(t, home);
   const status = async () => JSON.parse((await beamwatch('status', '--json', '-c', config)).stdout);
@@ -98,12 +102,17 @@ t.test('the unit under a real systemd', needsRoot(SYSTEMD, 'nsenter', 'logger'),
     /^1 router, 1 route.*healthy/.test(await show('StatusText')),
   );
 
-  appendFileSync(config, OWN_CONFIG);
+  appendFileSync(config, `[[webhook]]\nurl = { credential = "url" }\n${OWN_CONFIG}`);
   t.match(await systemctl('reload', 'beamwatch'), { code: 0 });
   t.match(
     await until('the alarm', async () => (await journal()).find((entry) => entry.BEAMWATCH_ID)),
     { PRIORITY: '2', BEAMWATCH_KIND: 'own-prefix-hijack', MESSAGE: /^CRITICAL.*AS64666/ },
     'the new rules apply to the standing session, and the alarm is in the journal',
+  );
+  t.match(await beamwatch('test-alarm', '--agent', '-c', config), { code: 0 });
+  t.ok(
+    received.some(({ alarm }) => alarm.kind === 'test'),
+    'the credential outlasts a reload',
   );
   const good = readFileSync(config);
   appendFileSync(config, 'nonsense = 1\n');

@@ -8,9 +8,12 @@ const UNSTABLE = 2;
 
 /** A hijack or leak pushes a working route aside. A backup shows when the usual route has failed. */
 export function circumstances(route: RouteChange): Evidence[] {
-  const { followsFailure, recentChanges, isAbandoned, isMoreSpecific } = route;
+  const { before, hops, followsFailure, recentChanges, isAbandoned, isMoreSpecific } = route;
   return present(
     noRouteBefore(route),
+    isMoreSpecific &&
+      before?.hops.join() === hops.join() &&
+      found('same-path', 'Its cover already takes the same path.'),
     followsFailure &&
       !isMoreSpecific &&
       found('fallback', 'A usual route was withdrawn before it, so this may be a backup.'),

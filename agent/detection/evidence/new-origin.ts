@@ -14,9 +14,6 @@ import { strangeAs } from './strange-as.js';
 /** Networks whose business is to announce others' prefixes during an attack, and scrub the traffic. */
 const SCRUBBERS = new Set([10690, 13335, 19551, 19905, 26415, 32787, 45474, 55002, 197068, 200020]);
 
-/** It takes more than this to excuse a new origin than a new path. */
-const FLAPPING = 4;
-
 /** An AS originates address space that has been another's. */
 export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion | undefined {
   const { owner, origin, hops, prefix } = route;
@@ -57,12 +54,6 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       route.isAbandoned &&
         route.followsFailure &&
         found('hand-over', `AS${owner.asn} had withdrawn the prefix everywhere.`),
-      route.recentChanges >= FLAPPING &&
-        !route.isMoreSpecific &&
-        found(
-          'unstable',
-          `The usual routes to this prefix had changed ${route.recentChanges} times in a row.`,
-        ),
       announcer === origin && originRoles(route, owner.asn, model),
       roleDifference(route, model),
     ),

@@ -17,6 +17,8 @@ import { roleDifference } from './role-difference.js';
 
 /** Some hundred networks have this many: those whose routes reach everyone. */
 const LARGE_TRANSIT_CUSTOMERS = 100;
+/** Some twenty have this many. With those that buy no transit, they are the core. */
+const CORE_CUSTOMERS = 1000;
 const TRANSIT_CUSTOMERS = 10;
 /** A network this many times the size of another is not its customer, known link or not. */
 const PROVIDER_RATIO = 10;
@@ -70,6 +72,12 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
     likelyRelationship(leaker, from, model),
   ];
   const size = model.customerCount(leaker);
+  // A new more-specific from a peer is mostly a customer's, whom the model takes for a peer.
+  const entersCore =
+    route.displaced !== undefined &&
+    (source === PROVIDER || !route.isMoreSpecific) &&
+    model.relationship(leaker, to) === PROVIDER &&
+    (model.isTransitFree(to) || model.customerCount(to) >= CORE_CUSTOMERS);
   const describe = (asn: number): string => {
     const known = model.relationship(leaker, asn);
     return `${known === UNRELATED ? 'the far larger' : `its ${RELATIONSHIP_NAMES[known]}`} ${named(asn, model)}`;
@@ -93,6 +101,7 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
         ),
       source === PROVIDER && found('from-provider', `AS${leaker} pays AS${from} for this traffic.`),
       size >= TRANSIT_CUSTOMERS &&
+        !entersCore &&
         found(
           'transit-leaker',
           `AS${leaker} has ${counted(size, 'customer')}, and such networks have special contracts.`,
@@ -105,8 +114,11 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
         found('same-organisation', `AS${leaker} shares an organisation with one of the two.`),
       (rpki?.attests(from, leaker) === true || rpki?.attests(to, leaker) === true) &&
         found('aspa-provider', `An ASPA names AS${leaker} as a provider of one of the two.`),
-      model.customerCount(to) >= LARGE_TRANSIT_CUSTOMERS &&
-        found('wide-reach', `AS${to} is a large transit network, so the route spreads far.`),
+      (entersCore || model.customerCount(to) >= LARGE_TRANSIT_CUSTOMERS) &&
+        found(
+          entersCore ? 'wide-reach:core' : 'wide-reach',
+          `AS${to} is a large transit network, so the route spreads far.`,
+        ),
       moreSpecific(route),
       ...circumstances(route),
       lessPreferred(route, at, model),
