@@ -171,17 +171,19 @@ function describeRouter(router: RouterStatus): string[] {
       const peer = [
         vrf === null ? address : `${address} in ${vrf}`,
         `AS${asn}`,
-        roleSource === null ? role : `${role} (${roleSource})`,
+
         downReason === null ? state : `down: ${downReason}`,
       ];
+      const roleText = roleSource === null ? role : `${role} (${roleSource})`;
       return views.length === 0
-        ? [peer]
+        ? [[...peer, '', '', '', '', roleText]]
         : views.map((view) => [
             ...peer,
             view.view,
             view.state,
             view.routes.toLocaleString('en'),
             ago(view.lastUpdateAt),
+            roleText,
           ]);
     },
   );
@@ -189,7 +191,7 @@ function describeRouter(router: RouterStatus): string[] {
     '',
     `${router.name}: ${router.state} since ${router.since}, last message ${ago(router.lastMessageAt)}, ${errors}, ${router.otherFamilyUpdates} updates of other families`,
     ...tabulated(
-      [['PEER', 'AS', 'ROLE', 'SESSION', 'VIEW', 'STATE', 'ROUTES', 'LAST UPDATE'], ...rows],
+      [['PEER', 'AS', 'SESSION', 'VIEW', 'STATE', 'ROUTES', 'LAST UPDATE', 'ROLE'], ...rows],
       '  ',
     ),
   ];

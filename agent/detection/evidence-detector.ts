@@ -208,7 +208,8 @@ export class EvidenceDetector implements Detector {
     if (!verdict || (verdict.bounds.least === 'info' && verdict.fault !== 'declared')) return false;
     const { neighbour } = event.source;
     // The model may take an upstream for a peer, and its table shows that better than an alarm.
-    if (neighbour.role.source === 'model' && verdict.evidence[0].code === 'large-network') {
+    const { name, source } = neighbour.role;
+    if (source === 'model' && name !== 'customer' && verdict.evidence[0].code === 'large-network') {
       neighbour.hasSentTransit = true;
       this.context.routers.assignRoles();
       return false;

@@ -66,37 +66,37 @@ export const FINDINGS = {
   'through-owner': set(-6, 'The owner still carries the traffic.'),
   'earlier-partner': speaksAgainst({ origin: -5 }, 'The two have shared addresses before.'),
   'provider-customer': speaksAgainst({ origin: -5 }, 'Providers lend and announce addresses.'),
-  neighbours: speaksAgainst({ origin: -2.5 }, 'The feed has shown the two together.'),
-  'lent-space': circumstantial(speaksAgainst({ origin: -2.5 }, 'Large providers lend addresses.')),
+  neighbours: speaksAgainst({ origin: -3 }, 'The feed has shown the two together.'),
+  'lent-space': circumstantial(speaksAgainst({ origin: -3 }, 'Large providers lend addresses.')),
   'shared-provider': circumstantial(
     speaksAgainst({ origin: -2 }, 'A small provider knows both customers.'),
   ),
   'nearby-addresses': circumstantial(
-    speaksAgainst({ origin: -4 }, 'Holders of one block pass its parts around.'),
+    speaksAgainst({ origin: -4.5 }, 'Holders of one block pass its parts around.'),
   ),
   'nearby-addresses:wide': circumstantial(
-    speaksAgainst({ origin: -3 }, 'Holders of one block pass its parts around.'),
+    speaksAgainst({ origin: -3.5 }, 'Holders of one block pass its parts around.'),
   ),
   'providers-block': circumstantial(
-    speaksAgainst({ origin: -1.5 }, 'A provider lends its addresses again.'),
+    speaksAgainst({ origin: -2 }, 'A provider lends its addresses again.'),
   ),
   'hand-over': circumstantial(
-    speaksAgainst({ origin: -4 }, 'A hijack does not wait for the owner to leave.'),
+    speaksAgainst({ origin: -4.5 }, 'A hijack does not wait for the owner to leave.'),
   ),
   scrubber: circumstantial(set(-3, 'Its customers ask it to do this.')),
   'too-long': circumstantial(set(-3, "It is mostly an upstream's internal route.")),
   'origin-roles': circumstantial(
-    speaksAgainst({ origin: -2 }, 'Addresses move between similar small networks.'),
+    speaksAgainst({ origin: -2.5 }, 'Addresses move between similar small networks.'),
   ),
 
   // A new link
-  'new-link': speaksFor({ link: 1.5 }, 'Networks sign with new providers every day.'),
+  'new-link': speaksFor({ link: 1 }, 'Networks sign with new providers every day.'),
   'at-origin': speaksFor({ link: 0.5 }, 'Forging the origin is what passes RPKI.'),
   'sells-no-transit': speaksFor({ link: 0.5 }, "A stub has no business carrying others' routes."),
   'likely-provider': speaksAgainst({ link: -0.5 }, 'Providers are larger than their customers.'),
   'common-neighbour': speaksAgainst({ link: -1 }, 'Networks connect within their region.'),
   'new-customer': speaksAgainst({ link: -3.5 }, 'A new network has only new links.'),
-  'large-victim': speaksFor({ link: 1.5 }, 'Large networks have settled providers.'),
+  'large-victim': speaksFor({ link: 2 }, 'Large networks have settled providers.'),
   'nobodys-addresses': set(-2, 'There is nobody to take them from.'),
   'no-model': set(-2, 'The feed alone knows few of the links that exist.'),
   'neighbour-roles:close': speaksAgainst({ link: -1 }, 'A new provider resembles the old ones.'),
@@ -106,7 +106,7 @@ export const FINDINGS = {
   valley: speaksFor({ leak: 2.5 }, 'Relationships are inferred, and some are wrong.'),
   'to-provider': speaksFor({ leak: 0.5 }, 'Peerings are the least certain relationships.'),
   'from-provider': speaksFor({ leak: 0 }, 'Peerings are the least certain relationships.'),
-  'transit-leaker': speaksAgainst({ leak: -2 }, 'Transit networks swap routes by agreement.'),
+  'transit-leaker': speaksAgainst({ leak: -2.5 }, 'Transit networks swap routes by agreement.'),
   'wide-reach': speaksFor({ leak: 0 }, 'A large receiver spreads the leak.'),
   'wide-reach:core': set(1.5, "The core takes a customer's route to the whole Internet."),
   'unknown-sender': speaksFor({ leak: 0.5 }, 'The path is leaked or forged.'),
@@ -115,22 +115,19 @@ export const FINDINGS = {
   'more-specific': speaksFor({ origin: 0, link: 1.5, leak: 0 }, 'It draws all of the traffic.'),
 
   'same-organisation': set({ origin: -6, link: -6, leak: -6, rpki: -2 }, 'It is one company.'),
-  'on-old-path': speaksAgainst(
-    { origin: -2.5, link: -2.5, leak: -3 },
-    'It had the traffic already.',
-  ),
+  'on-old-path': speaksAgainst({ origin: -3, link: -2, leak: -3.5 }, 'It had the traffic already.'),
   'no-route-before': circumstantial(
-    speaksAgainst({ origin: 0, link: -2.5, leak: -4 }, 'No working route was pushed aside.'),
+    speaksAgainst({ origin: 0, link: -2, leak: -4 }, 'No working route was pushed aside.'),
   ),
   fallback: circumstantial(
-    speaksAgainst({ link: -3, leak: -3.5 }, 'A failure uncovers backup routes.'),
+    speaksAgainst({ link: -3, leak: -4 }, 'A failure uncovers backup routes.'),
   ),
   'no-route-before:no-table': circumstantial(
     set(-3, 'Without the table, a first sight is no change.'),
   ),
   'same-path': circumstantial(set(-3, 'No traffic moves, and the cover was judged by itself.')),
   'no-other-route': circumstantial(
-    speaksAgainst({ link: -4.5, leak: -4 }, 'An attack starts while the real route still stands.'),
+    speaksAgainst({ link: -4, leak: -4 }, 'An attack starts while the real route still stands.'),
   ),
   unstable: circumstantial(
     speaksAgainst({ link: -2.5, leak: -4.5 }, 'Convergence passes through odd paths.'),

@@ -50,6 +50,8 @@ export class PeerView {
   announcements = 0;
   withdrawals = 0;
   lastUpdateAt = 0;
+  /** It was not watched for a part of this session, so what its table lacks proves nothing. */
+  hasGaps = false;
   /** What was announced in each family. */
   families: Families = NO_FAMILIES;
   readonly isOutbound: boolean;
@@ -107,6 +109,7 @@ export class PeerView {
   }
 
   beginDump(now: number): void {
+    this.hasGaps = false;
     for (const dump of this.dumps) dump.begin(now, this.table.routes + this.table.staleRoutes);
   }
 

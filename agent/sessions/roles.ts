@@ -22,6 +22,14 @@ const BY_CAPABILITY: Record<BgpRole, RoleName> = {
   'route-server': 'route-server',
   'route-server-client': 'member',
 };
+const PRECEDENCE: RoleName[] = [
+  'internal',
+  'customer',
+  'upstream',
+  'route-server',
+  'peer',
+  'member',
+];
 const BY_RELATIONSHIP: RoleName[] = ['unknown', 'customer', 'upstream', 'peer'];
 
 /** From these may come only their own and their customers' routes (RFC 7908). */
@@ -32,8 +40,8 @@ export function sendsOnlyItsCone(role: RoleName): boolean {
 /** Gives neighbours their roles: from `[own]`, else from RFC 9234's capability, else from the model. */
 export class NeighbourRoles {
   private declared = new Map<number, RoleName>();
-  /** The ASes with which there has been a session. */
-  private readonly bySession = new Map<number, Role>();
+  /** The ASes with which there has been a session, and their role in each. */
+  private readonly bySession = new Map<number, Map<string, RoleName>>();
 
   constructor(
     public network: NetworkConfig,
@@ -57,14 +65,18 @@ export class NeighbourRoles {
   }
 
   assign(neighbour: Neighbour): void {
-    const role = this.ofSession(neighbour);
-    neighbour.role = role;
-    this.bySession.set(neighbour.peer.asn, role);
+    const { routerName, peer } = neighbour;
+    neighbour.role = this.ofSession(neighbour);
+    const roles = this.bySession.get(peer.asn) ?? new Map<string, RoleName>();
+    this.bySession.set(peer.asn, roles.set(`${routerName} ${peer.key}`, neighbour.role.name));
   }
 
-  /** The role of an AS that was declared, or is at the other end of a session. */
+  /** The role of an AS that was declared, or is at the other end of a session. A customer may peer too. */
   of(asn: number): RoleName {
-    return this.declared.get(asn) ?? this.bySession.get(asn)?.name ?? 'unknown';
+    const declared = this.declared.get(asn);
+    if (declared) return declared;
+    const roles = [...(this.bySession.get(asn)?.values() ?? [])];
+    return PRECEDENCE.find((role) => roles.includes(role)) ?? 'unknown';
   }
 
   isNeighbour(asn: number): boolean {

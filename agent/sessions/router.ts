@@ -111,6 +111,7 @@ export class Router {
       (source.watched || this.context.roles.network.ases.length === 0)
     )
       (neighbour.exportDigest ??= new ExportDigest()).note(update, peer.localAsn);
+    source.hasGaps ||= !source.watched;
     if (!source.watched) return;
     const { path } = update;
     const skip = source.isOutbound ? this.completeExport(peer, path) : this.addedAses(peer, path);
@@ -132,7 +133,9 @@ export class Router {
     if (this.kind === 'router' && this.isInternet(neighbour)) this.context.roles.assign(neighbour);
     for (const source of neighbour.views.values()) {
       source.watched = this.watches(neighbour, source.view);
-      if (!source.watched) source.table.withdrawAll();
+      if (source.watched) continue;
+      source.hasGaps ||= source.table.routes > 0;
+      source.table.withdrawAll();
     }
   }
 

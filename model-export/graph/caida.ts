@@ -53,14 +53,14 @@ export async function fetchCaida(
   const organisations = stamps(ORGANISATION_MONTHS).flatMap((stamp) =>
     ['txt', 'jsonl'].map((form) => `as-organizations/${stamp}.as-org2info.${form}.gz`),
   );
-  const lackNames = (cause: string): undefined => {
-    source.log.write(`warning: ${cause}; the model will lack names\n`);
-    return undefined;
-  };
-  const asOrg = await firstPublished(organisations, source, readOrganisations).then(
-    (path) => path ?? lackNames('found no organisations for the past year'),
-    (error: unknown) => lackNames(`cannot get the organisations (${describeError(error)})`),
+  let cause = 'found no organisations for the past year';
+  const asOrg = await firstPublished(organisations, source, readOrganisations).catch(
+    (error: unknown) => {
+      cause = `cannot get the organisations (${describeError(error)})`;
+      return undefined;
+    },
   );
+  if (asOrg === undefined) source.log.write(`warning: ${cause}; the model will lack names\n`);
   return { asRel, asOrg };
 }
 

@@ -1,6 +1,8 @@
 /** An ISP with two upstreams, a customer, a peer and a route server, whose router shows every view. */
 import t from 'tap';
 import { alarmLine } from '../../agent/alarms/wording.js';
+import { parseConfig } from '../../agent/config/config.js';
+import { NeighbourRoles } from '../../agent/sessions/roles.js';
 import { HOUR } from '../../proto/text/time.js';
 import {
   attribute,
@@ -301,4 +303,33 @@ t.test('a further own prefix is news, and a repeat is not', async (t) => {
   const before = lab.news;
   t.equal(lab.announce(second, '198.51.100.0/24', [second.asn, 666]).wait(10).news, before);
   t.equal(lab.announce(first, '198.51.101.0/24', [first.asn, 666]).wait(10).news, before + 1);
+});
+
+t.test('what the agent cannot see is no cause for a critical alarm', async (t) => {
+  const lab = isp();
+  const border = lab.feed;
+  lab.feed = undefined;
+  lab.connect('core', '127.0.0.2').send(peerUp(customer), endOfRib(customer));
+  border.router.disconnect('test');
+  t.same(told(lab.wait(2 * HOUR)), [], 'the router with the upstreams is away');
+
+  const parallel = { asn: first.asn, address: '192.0.2.99' };
+  t.same(
+    told(
+      isp()
+        .send(tablesOf([parallel]))
+        .withdraw(out(first), MINE)
+        .withdraw(out(second), MINE)
+        .wait(600),
+    ),
+    ['warning own-prefix-unannounced'],
+    'a session without Adj-RIB-Out may still carry the prefix',
+  );
+});
+
+t.test('a customer that also peers stays a customer', async (t) => {
+  const roles = new NeighbourRoles(parseConfig(`[own]\nas = ${OWN_ASN}`).network, () => 0);
+  for (const role of ['customer', 'peer'])
+    roles.assign({ routerName: 'edge', peer: { asn: 7, key: role, localAsn: OWN_ASN, role } });
+  t.equal(roles.of(7), 'customer');
 });

@@ -51,10 +51,10 @@ export class Lab {
     this.connect();
   }
 
-  connect(sysDescr = 'test router') {
+  connect(sysDescr = 'test router', address = '127.0.0.1') {
     this.feed?.router.disconnect('test');
     this.feed = new RouterFeed(
-      (identity) => this.pipeline.routers.connect('127.0.0.1', identity),
+      (identity) => this.pipeline.routers.connect(address, identity),
       (error) => this.limits.push(error.message),
     );
     this.decoder = new BmpDecoder(this.feed);

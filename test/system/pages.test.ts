@@ -57,13 +57,16 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
   t.test('the list filters, and an alarm opens by keyboard', async (t) => {
     const page = await open(t, `file://${demo}/report.html`);
     const shown = () => page.locator('details:visible summary strong').allTextContents();
-    t.same(await shown(), ['Route leak', 'More-specific hijack']);
+    t.same(await shown(), ['Route leak', 'More-specific hijack', 'A neighbour is leaking']);
+    await page.getByLabel('Scope').selectOption('neighbour');
+    t.same(await shown(), ['A neighbour is leaking']);
+    await page.getByLabel('Scope').selectOption({ index: 0 });
     await page.getByLabel('State').selectOption('cleared');
     t.same(await shown(), []);
     await page.getByLabel('State').selectOption('open');
     await page.getByLabel('Search').fill('10.0.0.0/24 network 7');
     t.same(await shown(), ['More-specific hijack']);
-    for (const key of ['Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
+    for (const key of ['Tab', 'Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
     await page.getByText('Routing roles', { exact: true }).waitFor();
     const drawings = await page
       .locator('details[open] svg')

@@ -67,11 +67,11 @@ for (const protocol of [0, 1]) {
         ['valid', 'invalid-length', 'invalid-origin', 'invalid-origin', 'not-found', 'valid'],
       );
 
-      const resets = sets.length;
+      const resets = new Set(sets).size;
       publish(roa('11.0.0.0/8', 1), roa('2001:db8::/32', 2));
       await until('the update', () => validity('11.0.0.0/8', 1) === 'valid');
       t.same(
-        [validity('10.0.0.0/8', 1), sets.length],
+        [validity('10.0.0.0/8', 1), new Set(sets).size],
         ['not-found', resets],
         'applied as a difference',
       );

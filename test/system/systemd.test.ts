@@ -26,6 +26,7 @@ const unitPath = (name) => join(ROOT, 'packaging/systemd', name);
 async function startSystemd(t, home) {
   const script = `set -e
     mount -t tmpfs none /run
+    mount --make-shared /run
     mount -t cgroup2 none /sys/fs/cgroup
     mkdir -p /run/systemd/system /run/systemd/journald.conf.d
     printf '[Journal]\\nStorage=volatile\\nReadKMsg=no\\nAudit=\\n' >/run/systemd/journald.conf.d/test.conf
@@ -109,7 +110,11 @@ t.test('the unit under a real systemd', needsRoot(SYSTEMD, 'nsenter', 'logger'),
     { PRIORITY: '2', BEAMWATCH_KIND: 'own-prefix-hijack', MESSAGE: /^CRITICAL.*AS64666/ },
     'the new rules apply to the standing session, and the alarm is in the journal',
   );
-  t.match(await beamwatch('test-alarm', '--agent', '-c', config), { code: 0 });
+  t.match(await beamwatch('test-alarm', '--agent', '-c', config), {
+    code: 0,
+    stdout: /^ok +webhook/m,
+    stderr: /^$/,
+  });
   t.ok(
     received.some(({ alarm }) => alarm.kind === 'test'),
     'the credential outlasts a reload',

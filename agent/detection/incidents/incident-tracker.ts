@@ -102,7 +102,8 @@ export class IncidentTracker {
       this.register.checkSoon(incident);
       if (path === NO_PATH || !incident.marks(this.context.rib.paths, path)) continue;
       this.register.stand(incident, prefix);
-      incident.isSeenInside ||= !source.isOutside;
+      incident.noteSender(source);
+      if (isDumped) incident.record.addPeer(source.neighbour);
       this.assessment.noteAcceptance(incident, prefix, [source]);
       isAlarmed = true;
     }

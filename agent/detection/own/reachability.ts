@@ -30,6 +30,9 @@ export class Reachability {
   /** For each upstream: its largest table of the past day. */
   private readonly tables = new Map<number, { routes: number; at: number }>();
 
+  /** The routers that have had an upstream. One that is away may have it still. */
+  private readonly borders = new WeakSet<Router>();
+
   constructor(private readonly context: DetectorContext) {}
 
   restore({ kind, prefixes, responsible }: Alarm, now: number): void {
@@ -49,10 +52,13 @@ export class Reachability {
     const isUpstream = ({ role }: Neighbour): boolean => role.name === 'upstream';
     const sessionsOf = ({ neighbours }: Router): Neighbour[] =>
       [...neighbours.values()].filter(isUpstream);
-    const isAway = monitored.some((router) =>
-      sessionsOf(router).some(
-        ({ up, peer }) => !up && !(router.connected && router.showsAbsence(peer.address)),
-      ),
+    for (const router of monitored) if (sessionsOf(router).length > 0) this.borders.add(router);
+    const isAway = monitored.some(
+      (router) =>
+        (!router.connected && this.borders.has(router)) ||
+        sessionsOf(router).some(
+          ({ up, peer }) => !up && !(router.connected && router.showsAbsence(peer.address)),
+        ),
     );
     if (isAway || !monitored.some(({ connected, neighbours }) => connected && neighbours.size > 0))
       return undefined;
@@ -104,7 +110,7 @@ export class Reachability {
     const { now } = this.context.clock;
     const exports = up
       .flatMap(({ views }) => views.get('out-post-policy') ?? [])
-      .filter(({ watched }) => watched);
+      .filter(({ watched, hasGaps }) => watched && !hasGaps);
     if (exports.length === 0) return;
     const [nowhere, partly]: string[][] = [[], []];
     for (const { prefix } of prefixes) {
@@ -122,9 +128,7 @@ export class Reachability {
       else if (exports.some(wasDropped)) partly.push(text);
     }
     const kind = 'own-prefix-unannounced';
-    const isCertain = up.every(({ peer }) =>
-      exports.some(({ neighbour }) => neighbour.peer.asn === peer.asn),
-    );
+    const isCertain = exports.length === up.length;
     if (nowhere.length > 0) {
       const text = `${someOf(nowhere)} was announced, and is now sent to no upstream${isCertain ? '' : ' whose Adj-RIB-Out is monitored'}.`;
       yield {
