@@ -69,7 +69,7 @@ export const FINDINGS = {
   neighbours: speaksAgainst({ origin: -3 }, 'The feed has shown the two together.'),
   'lent-space': circumstantial(speaksAgainst({ origin: -3 }, 'Large providers lend addresses.')),
   'shared-provider': circumstantial(
-    speaksAgainst({ origin: -2 }, 'A small provider knows both customers.'),
+    speaksAgainst({ origin: -2.5 }, 'A small provider knows both customers.'),
   ),
   'nearby-addresses': circumstantial(
     speaksAgainst({ origin: -4.5 }, 'Holders of one block pass its parts around.'),
@@ -85,6 +85,7 @@ export const FINDINGS = {
   ),
   scrubber: circumstantial(set(-3, 'Its customers ask it to do this.')),
   'too-long': circumstantial(set(-3, "It is mostly an upstream's internal route.")),
+  'in-aggregate': circumstantial(set(-3, 'The parts of an aggregate have origins of their own.')),
   'origin-roles': circumstantial(
     speaksAgainst({ origin: -2.5 }, 'Addresses move between similar small networks.'),
   ),
@@ -94,7 +95,7 @@ export const FINDINGS = {
   'at-origin': speaksFor({ link: 0.5 }, 'Forging the origin is what passes RPKI.'),
   'sells-no-transit': speaksFor({ link: 0.5 }, "A stub has no business carrying others' routes."),
   'likely-provider': speaksAgainst({ link: -0.5 }, 'Providers are larger than their customers.'),
-  'common-neighbour': speaksAgainst({ link: -1 }, 'Networks connect within their region.'),
+  'common-neighbour': speaksAgainst({ link: -1.5 }, 'Networks connect within their region.'),
   'new-customer': speaksAgainst({ link: -3.5 }, 'A new network has only new links.'),
   'large-victim': speaksFor({ link: 2 }, 'Large networks have settled providers.'),
   'nobodys-addresses': set(-2, 'There is nobody to take them from.'),
@@ -112,7 +113,7 @@ export const FINDINGS = {
   'unknown-sender': speaksFor({ leak: 0.5 }, 'The path is leaked or forged.'),
 
   // Several faults
-  'more-specific': speaksFor({ origin: 0, link: 1.5, leak: 0 }, 'It draws all of the traffic.'),
+  'more-specific': speaksFor({ origin: 0, link: 2, leak: 0 }, 'It draws all of the traffic.'),
 
   'same-organisation': set({ origin: -6, link: -6, leak: -6, rpki: -2 }, 'It is one company.'),
   'on-old-path': speaksAgainst({ origin: -3, link: -2, leak: -3.5 }, 'It had the traffic already.'),

@@ -26,6 +26,8 @@ export interface Route {
   /** As BGP counts it, with prepending. */
   length: number;
   origin: number;
+  /** It ends in an AS_SET, so its origin only sums up other networks' addresses. */
+  isAggregate: boolean;
   validity: Validity;
 }
 
@@ -82,7 +84,14 @@ export function validityOf(
 export function routeOf(prefix: Prefix, path: PathId, rib: Rib, knowledge: Knowledge): Route {
   const validity = validityOf(prefix, path, rib, knowledge);
   const hops = Array.from(scratch.subarray(0, rib.paths.readHops(path, scratch)));
-  return { prefix, hops, length: rib.paths.length(path), origin: rib.paths.origin(path), validity };
+  return {
+    prefix,
+    hops,
+    length: rib.paths.length(path),
+    origin: rib.paths.origin(path),
+    isAggregate: rib.paths.endsInSet(path),
+    validity,
+  };
 }
 
 export function routeBefore(event: RouteEvent, rib: Rib, knowledge: Knowledge): Route | undefined {
@@ -100,7 +109,7 @@ export function describeChange(
 ): RouteChange {
   const { baseline } = knowledge;
   const { prefixes } = rib;
-  const { prefix, hops, length, origin, validity } = routeOf(
+  const { prefix, hops, length, origin, isAggregate, validity } = routeOf(
     new Prefix().copy(event.prefix),
     event.path,
     rib,
@@ -117,6 +126,7 @@ export function describeChange(
     hops,
     length,
     origin,
+    isAggregate,
     validity,
     source: event.source,
     path: event.path,

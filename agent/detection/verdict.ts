@@ -200,15 +200,17 @@ export class Judge {
 
 /**
  * Whether a suspicion is enough in a guarded network. Where the origin or its neighbour is in doubt,
- * less will do than elsewhere; paths further out change for too many honest reasons.
+ * or a new more-specific draws all the traffic, less will do than elsewhere. Paths further out change
+ * for too many honest reasons.
  */
 function isClearCase(
   { fault, weight, evidence }: Weighed,
-  { validity }: RouteChange,
+  { validity, isMoreSpecific }: RouteChange,
   knowsItsLinks: boolean,
 ): boolean {
   const isAboutOrigin =
-    fault === 'origin' || (knowsItsLinks && evidence.some(({ code }) => code === 'at-origin'));
+    fault === 'origin' ||
+    (knowsItsLinks && (isMoreSpecific || evidence.some(({ code }) => code === 'at-origin')));
   const isDisowned =
     evidence[0].code.startsWith('rpki-invalid') && validity === 'invalid-origin' && weight > 0;
   return isDisowned || weight >= (isAboutOrigin ? GUARDED_WEIGHT : WARNING_WEIGHT);

@@ -24,11 +24,12 @@ const CLAIMS: WeightName[] = ['origin new-origin', 'link new-link', 'leak valley
 
 /**
  * What must hold whatever the data says. A new origin for which nothing speaks warns, with half a point
- * to spare, and a leak into the core warns too.
+ * to spare. So do a leak into the core, and a new more-specific over a new link.
  */
 const LEAST_WEIGHTS = new Map<WeightName, number>([
   ['origin new-origin', 4.5],
   ['leak valley', 2.5],
+  ['link more-specific', 2],
 ]);
 
 /** The sum of a sample's strongest route. */

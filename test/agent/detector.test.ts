@@ -2,7 +2,15 @@ import t from 'tap';
 import { allowRuleFor } from '../../agent/alarms/wording.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { DAY, HOUR, isoTime } from '../../proto/text/time.js';
-import { endOfRib, peerDown, peerUp } from '../../scripts/support/wire.js';
+import {
+  attribute,
+  bytes,
+  endOfRib,
+  monitoring,
+  peerDown,
+  peerUp,
+  segment,
+} from '../../scripts/support/wire.js';
 import { internet, toyModel } from '../support/environment.js';
 import { Lab, tablesOf, UPSTREAMS } from '../support/lab.js';
 
@@ -350,3 +358,14 @@ t.test('an alarm ends with the rule or the ROA that it rested on', async (t) => 
   ]);
   t.match(withRpki(invalid(), []).wait(8 * DAY).loud, [{ clearReason: /usual/ }]);
 });
+
+t.test(
+  "a new origin inside an aggregate is recorded, and not taken for the aggregator's loss",
+  async (t) => {
+    const path = attribute(2, bytes(segment(2, [peer.asn, regionals[0]]), segment(1, [7, 8])));
+    const aggregate = monitoring(peer, { announce: ['11.0.0.0/16'], attributes: [path] });
+    const lab = new Lab({ model }).send(peerUp(peer), aggregate, endOfRib(peer)).wait(300);
+    t.match(lab.announce(peer, '11.0.1.0/24', HIJACK).wait(60).alarms, [{ severity: 'info' }]);
+    t.ok(codes(lab.alarms[0]).includes('in-aggregate'));
+  },
+);

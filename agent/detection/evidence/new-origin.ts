@@ -48,6 +48,9 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       prefix.isTooLong &&
         hops.length <= 2 &&
         found('too-long', 'It is too long to spread, and comes from next door.'),
+      route.isMoreSpecific &&
+        route.displaced?.isAggregate &&
+        found('in-aggregate', `AS${owner.asn} only aggregates these addresses for other networks.`),
       strangeAs(origin, model),
       addressTies(route, vouched, knowledge),
       noRouteBefore(route),
