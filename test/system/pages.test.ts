@@ -59,7 +59,11 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
     const shown = () => page.locator('details:visible summary strong').allTextContents();
     t.same(await shown(), ['Route leak', 'More-specific hijack', 'A neighbour is leaking']);
     await page.getByLabel('Scope').selectOption('neighbour');
-    t.same(await shown(), ['A neighbour is leaking']);
+    t.same(
+      await shown(),
+      ['Route leak', 'A neighbour is leaking'],
+      "both hold a customer's routes",
+    );
     await page.getByLabel('Scope').selectOption({ index: 0 });
     await page.getByLabel('State').selectOption('cleared');
     t.same(await shown(), []);
