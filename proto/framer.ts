@@ -8,10 +8,12 @@ export type FrameHandler = (bytes: Uint8Array, start: number, end: number) => vo
 
 /**
  * Cuts a byte stream into length-prefixed frames. A frame that lies whole in a chunk is handed
- * over in place; only one that straddles chunks is copied.
+ * over in place; only one that straddles chunks is copied. A frame is valid until the next push.
  */
 export class Framer {
   private partial: Uint8Array = new Uint8Array(4096);
+  /** Holds the frame that was completed last, while `partial` takes the start of the next. */
+  private spare: Uint8Array = new Uint8Array(0);
   private held = 0;
   /** The held frame's length, or 0 while its header is incomplete. */
   private wanted = 0;
@@ -50,7 +52,8 @@ export class Framer {
     if (this.held === this.wanted) {
       const end = this.held;
       this.held = this.wanted = 0;
-      this.onFrame(this.partial, 0, end);
+      [this.partial, this.spare] = [this.spare, this.partial];
+      this.onFrame(this.spare, 0, end);
     }
     return at;
   }

@@ -17,6 +17,10 @@ export function wordMask(length: number, index: number): number {
   return bits >= 32 ? -1 : -1 << (32 - bits);
 }
 
+/** A packed prefix is a word with its length and this flag, and then one address word, or four. */
+export const PACKED_IPV6 = 256;
+export const PACKED_WORDS = 5;
+
 /** An IP prefix with its host bits clear. Mutable, so that decoders can reuse one. */
 export class Prefix {
   family: Family = 4;
@@ -40,7 +44,29 @@ export class Prefix {
   setBytes(family: Family, length: number, bytes: Uint8Array, start: number): this {
     this.family = family;
     this.length = length;
-    unpackAddress(bytes, start, length, this.words, 0);
+    for (let i = 0; i < 4; i++) this.words[i] = addressWord(bytes, start, length, i);
+    return this;
+  }
+
+  pack(packed: Int32Array, at: number): void {
+    const { family, length, words } = this;
+    packed[at] = family === 4 ? length : PACKED_IPV6 | length;
+    packed[at + 1] = words[0];
+    if (family === 6) for (let i = 1; i < 4; i++) packed[at + 1 + i] = words[i];
+  }
+
+  unpack(packed: Int32Array, at: number): this {
+    const { words } = this;
+    const label = packed[at];
+    this.length = label & 255;
+    words[0] = packed[at + 1];
+    if (label & PACKED_IPV6) {
+      this.family = 6;
+      for (let i = 1; i < 4; i++) words[i] = packed[at + 1 + i];
+    } else if (this.family === 6) {
+      this.family = 4;
+      words[1] = words[2] = words[3] = 0;
+    }
     return this;
   }
 
@@ -87,18 +113,21 @@ export class Prefix {
   }
 }
 
-/** Writes four masked words from the wire's shortened address (RFC 4271, 4.3). */
-export function unpackAddress(
+/** One masked word of the wire's shortened address (RFC 4271, 4.3). */
+export function addressWord(
   bytes: Uint8Array,
   start: number,
   length: number,
-  words: Int32Array,
-  at: number,
-): void {
-  words[at] = words[at + 1] = words[at + 2] = words[at + 3] = 0;
-  const count = (length + 7) >> 3;
-  for (let i = 0; i < count; i++) words[at + (i >> 2)] |= bytes[start + i] << (24 - 8 * (i & 3));
-  if ((length & 7) !== 0) words[at + (length >> 5)] &= -1 << (32 - (length & 31));
+  index: number,
+): number {
+  const bits = length - 32 * index;
+  if (bits <= 0) return 0;
+  const at = start + 4 * index;
+  let word = bytes[at] << 24;
+  if (bits > 8) word |= bytes[at + 1] << 16;
+  if (bits > 16) word |= bytes[at + 2] << 8;
+  if (bits > 24) word |= bytes[at + 3];
+  return bits >= 32 ? word : word & (-1 << (32 - bits));
 }
 
 /** Formats a 4-byte or 16-byte address. */

@@ -1,13 +1,19 @@
-import { malformed } from './errors.js';
+import { type BeamwatchError, malformed } from './errors.js';
+
+/** Many readers work on one chunk, and share one view of it. */
+let lastBytes: Uint8Array = new Uint8Array(0);
+let lastNumbers: DataView = new DataView(lastBytes.buffer);
 
 /** The bounds-checked, big-endian cursor that all wire input passes through. It is reused. */
 export class Reader {
-  bytes: Uint8Array = new Uint8Array(0);
+  bytes = lastBytes;
+  /** The same bytes, from which a whole number is one load. */
+  numbers = lastNumbers;
   offset = 0;
   end = 0;
 
   reset(bytes: Uint8Array, offset = 0, end = bytes.length): this {
-    this.bytes = bytes;
+    if (bytes !== this.bytes) this.turnTo(bytes);
     this.offset = offset;
     this.end = end;
     return this;
@@ -20,9 +26,7 @@ export class Reader {
   /** Moves past `count` bytes and returns where they start. */
   skip(count: number, field = 'a field'): number {
     const start = this.offset;
-    if (count < 0 || count > this.end - start) {
-      throw malformed(`${field} needs ${count} bytes, but ${this.remaining} are left`);
-    }
+    if (count < 0 || count > this.end - start) throw this.shortage(count, field);
     this.offset = start + count;
     return start;
   }
@@ -32,12 +36,11 @@ export class Reader {
   }
 
   u16(): number {
-    const at = this.skip(2);
-    return (this.bytes[at] << 8) | this.bytes[at + 1];
+    return this.numbers.getUint16(this.skip(2));
   }
 
   u32(): number {
-    return uint32At(this.bytes, this.skip(4));
+    return this.numbers.getUint32(this.skip(4));
   }
 
   /** A view of the next bytes, valid as long as the message is. */
@@ -50,6 +53,17 @@ export class Reader {
   split(count: number, inner: Reader, field: string): Reader {
     const start = this.skip(count, field);
     return inner.reset(this.bytes, start, start + count);
+  }
+
+  private turnTo(bytes: Uint8Array): void {
+    if (bytes !== lastBytes)
+      lastNumbers = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.bytes = lastBytes = bytes;
+    this.numbers = lastNumbers;
+  }
+
+  private shortage(count: number, field: string): BeamwatchError {
+    return malformed(`${field} needs ${count} bytes, but ${this.remaining} are left`);
   }
 }
 

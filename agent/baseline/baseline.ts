@@ -1,6 +1,7 @@
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { NO_PREFIX, type PrefixId, type PrefixIndex } from '../tables/prefix-index.js';
+import { preload } from '../tables/read-ahead.js';
 import { LastingWords } from '../tables/words.js';
 import { FactTable, PROBATION_HOURS, RETENTION_HOURS, type Teaching } from './fact-table.js';
 
@@ -23,6 +24,10 @@ const MOST_NEARBY = 512;
 /** Assigned AS numbers lie below this, so they have a counter each. */
 const ORIGIN_COUNTERS = 1 << 19;
 
+function counterOf(origin: number): number {
+  return origin & (ORIGIN_COUNTERS - 1);
+}
+
 /** When a view's table was last there, by the calendar, and how many routes it had. */
 export type TableRecord = [seenAt: number, routes: number];
 
@@ -41,12 +46,18 @@ export class Baseline {
   private readonly ownedByOrigin = new Int32Array(ORIGIN_COUNTERS);
   /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
   private readonly owners = new LastingWords(2 * (LIMITS.prefixes + 1));
+  private readonly prefix = new Prefix();
+  private readonly lastPath = { hops: new Uint32Array(LIMITS.pathLength), count: 0, hour: 0 };
 
   constructor(
     private readonly prefixes: PrefixIndex,
     seed: number,
   ) {
     this.facts = new FactTable(seed);
+  }
+
+  readAhead(ids: Int32Array, count: number): void {
+    preload(this.owners.data, ids, count, 2);
   }
 
   ownerOf(id: PrefixId): number | undefined {
@@ -63,7 +74,7 @@ export class Baseline {
   }
 
   prefixCountOf(origin: number): number {
-    return this.ownedByOrigin[origin % ORIGIN_COUNTERS];
+    return this.ownedByOrigin[counterOf(origin)];
   }
 
   /** The prefix itself, or else its closest cover, that has an owner. */
@@ -81,11 +92,11 @@ export class Baseline {
     const besideId = this.prefixes.find(beside);
     const isWeak = this.isSelfAppointed(besideId);
     let [owned, all] = [0, 0];
-    for (const id of this.prefixes.findInside(block)) {
+    for (const id of this.prefixes.findInside(block, MOST_NEARBY)) {
       const owner = this.ownerOf(id);
       if (id === besideId || owner === undefined) continue;
       if (owner === origin && (isWeak || !this.isSelfAppointed(id))) owned++;
-      if (++all === MOST_NEARBY) break;
+      all++;
     }
     return owned && owned / all;
   }
@@ -125,6 +136,19 @@ export class Baseline {
     }
     this.facts.add(FURTHER_ORIGIN, prefix.hash(this.facts.seed), origin, 0, teaching);
     if (owner !== undefined) this.learnPartners(owner, origin, teaching);
+  }
+
+  /** The same for many prefixes of a table. Nearly all are new, or were just taught by another. */
+  establishOrigin(ids: Int32Array, count: number, origin: number): void {
+    const { data } = this.owners.reserve(2 * this.prefixes.bound);
+    const stamp = this.facts.hour + 1;
+    for (let i = 0; i < count; i++) {
+      const id = ids[i];
+      if (data[2 * id + 1] === 0) {
+        if (this.addOwner(id, origin, stamp)) this.prefixes.retain(id);
+      } else if (data[2 * id + 1] !== stamp || data[2 * id] !== (origin | 0))
+        this.learnOrigin(id, this.prefixes.read(id, this.prefix), origin, 'established');
+    }
   }
 
   /** Like an established origin, but a prefix new to the baseline is kept only while there is room. */
@@ -172,7 +196,8 @@ export class Baseline {
 
   /** Learns without the model, so that a new model finds no surprises in standing routes. */
   learnPath(hops: ArrayLike<number>, count: number, teaching: Teaching): void {
-    for (let i = 1; i < count; i++) {
+    const known = teaching === 'established' ? this.replaceLastPath(hops, count) : 0;
+    for (let i = Math.max(1, known); i < count; i++) {
       this.facts.add(
         LINK,
         Math.min(hops[i - 1], hops[i]),
@@ -184,22 +209,23 @@ export class Baseline {
     }
   }
 
-  setOwner(id: PrefixId, origin: number, hour: number, isSelfAppointed = false): void {
+  /** Takes over the caller's reference to the prefix, and returns true, unless it needs none. */
+  restoreOwner(id: PrefixId, origin: number, hour: number, isSelfAppointed: boolean): boolean {
+    const stamp = (isSelfAppointed ? SELF_APPOINTED : 0) | (hour + 1);
+    return this.lastSeen(id) < 0 && this.addOwner(id, origin, stamp);
+  }
+
+  setOwner(id: PrefixId, origin: number, hour: number): void {
     const before = this.ownerOf(id);
     if (before === undefined) {
-      if (this.ownedPrefixes === MOST_OWNED_PREFIXES) return;
-      this.ownedPrefixes++;
-      this.prefixes.retain(id);
-      this.owners.reserve(2 * id + 2);
+      if (this.addOwner(id, origin, hour + 1)) this.prefixes.retain(id);
+      return;
     }
     const { data } = this.owners;
-    if (before !== origin >>> 0) {
-      if (before !== undefined) this.ownedByOrigin[before % ORIGIN_COUNTERS]--;
-      this.ownedByOrigin[(origin >>> 0) % ORIGIN_COUNTERS]++;
-    }
+    this.ownedByOrigin[counterOf(before)]--;
+    this.ownedByOrigin[counterOf(origin)]++;
     data[2 * id] = origin;
-    data[2 * id + 1] =
-      (data[2 * id + 1] & FLAGS) | (isSelfAppointed ? SELF_APPOINTED : 0) | (hour + 1);
+    data[2 * id + 1] = (data[2 * id + 1] & FLAGS) | (hour + 1);
   }
 
   /**
@@ -207,7 +233,6 @@ export class Baseline {
    * and that of its cover, which a table in arbitrary order cannot show as it arrives.
    */
   *tidy(): Generator<void> {
-    const prefix = new Prefix();
     for (let id = 1; id < this.prefixes.bound; id++) {
       if (id % 4096 === 0) yield;
       const owner = this.ownerOf(id);
@@ -216,12 +241,35 @@ export class Baseline {
         this.forget(id);
         continue;
       }
-      const cover = this.closestOwned(NO_PREFIX, this.prefixes.read(id, prefix));
+      const cover = this.closestOwned(NO_PREFIX, this.prefixes.read(id, this.prefix));
       const coverOwner = this.ownerOf(cover);
       if (coverOwner !== undefined && coverOwner !== owner && !this.isSelfAppointed(cover))
         this.learnPartners(owner, coverOwner, 'established');
     }
     yield* this.facts.expire();
+  }
+
+  /** A table's paths share their first hops with the one before. Returns how many were just learnt. */
+  private replaceLastPath(hops: ArrayLike<number>, count: number): number {
+    const { lastPath: last } = this;
+    const most = last.hour === this.facts.hour ? Math.min(count, last.count) : 0;
+    let shared = 0;
+    while (shared < most && last.hops[shared] === hops[shared]) shared++;
+    for (let i = shared; i < count; i++) last.hops[i] = hops[i];
+    last.count = count;
+    last.hour = this.facts.hour;
+    return shared;
+  }
+
+  /** Returns whether there was room. */
+  private addOwner(id: PrefixId, origin: number, stamp: number): boolean {
+    if (this.ownedPrefixes === MOST_OWNED_PREFIXES) return false;
+    const { data } = this.owners.reserve(2 * id + 2);
+    this.ownedPrefixes++;
+    this.ownedByOrigin[counterOf(origin)]++;
+    data[2 * id] = origin;
+    data[2 * id + 1] = stamp;
+    return true;
   }
 
   private isNewcomer(id: PrefixId): boolean {
@@ -230,7 +278,7 @@ export class Baseline {
 
   private forget(id: PrefixId): void {
     this.settle(id);
-    this.ownedByOrigin[(this.owners.data[2 * id] >>> 0) % ORIGIN_COUNTERS]--;
+    this.ownedByOrigin[counterOf(this.owners.data[2 * id])]--;
     this.owners.data[2 * id + 1] = 0;
     this.ownedPrefixes--;
     this.prefixes.release(id);

@@ -3,11 +3,12 @@
  * a SHA-256 of all before it. The first block is JSON. Both directions work a block at a time.
  */
 import { createHash } from 'node:crypto';
-import { open } from 'node:fs/promises';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { requireFormat } from '../../proto/bundle/signing.js';
 import { BeamwatchError } from '../../proto/errors.js';
-import { Prefix } from '../../proto/prefix.js';
+import { PACKED_IPV6, PACKED_WORDS, Prefix } from '../../proto/prefix.js';
 import type { PrefixIndex } from '../tables/prefix-index.js';
+import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Baseline } from './baseline.js';
 
 /** Format 2 added the tables, self-appointed owners, and probation by hours stood. */
@@ -97,25 +98,25 @@ function* blocksOf({ baseline, prefixes, mode, threshold }: LearntState): Genera
 }
 
 /** Fills an empty baseline. A damaged file is refused before anything of it is used. */
-export async function loadSnapshot(path: string, state: LearntState): Promise<void> {
-  const file = await open(path);
+export function loadSnapshot(path: string, state: LearntState): void {
+  const file = openSync(path, 'r');
   try {
-    const end = (await file.stat()).size - HASH_BYTES;
+    const end = fstatSync(file).size - HASH_BYTES;
     const words = new Int32Array(BLOCK_WORDS);
     const bytes = Buffer.from(words.buffer);
-    const read = async (at: number, length: number): Promise<Buffer> =>
-      bytes.subarray(0, (await file.read(bytes, 0, length, at)).bytesRead);
+    const read = (at: number, length: number): Buffer =>
+      bytes.subarray(0, readSync(file, bytes, 0, length, at));
     const hash = createHash('sha256');
     for (let at = 0; at < end; at += bytes.length)
-      hash.update(await read(at, Math.min(bytes.length, end - at)));
-    if (end <= 0 || !hash.digest().equals(await read(end, HASH_BYTES)))
+      hash.update(read(at, Math.min(bytes.length, end - at)));
+    if (end <= 0 || !hash.digest().equals(read(end, HASH_BYTES)))
       throw new BeamwatchError('E_DAMAGED', 'its checksum is wrong');
     const { baseline } = state;
     let format = SNAPSHOT_FORMAT;
     for (let at = 0; at < end;) {
-      await read(at, 8);
+      read(at, 8);
       const [kind, length] = words;
-      const content = await read(at + 8, length);
+      const content = read(at + 8, length);
       if (kind === HEADER)
         format = applyHeader(path, JSON.parse(content.toString()) as Header, state);
       else if (kind === TABLES)
@@ -129,7 +130,7 @@ export async function loadSnapshot(path: string, state: LearntState): Promise<vo
     if (format === 1) baseline.facts.upgradeProbation();
     baseline.isInherited = format === 1 ? baseline.ownedPrefixes > 0 : baseline.tables.size > 0;
   } finally {
-    await file.close();
+    closeSync(file);
   }
 }
 
@@ -145,14 +146,26 @@ function applyHeader(
 }
 
 function applyOwners(words: Int32Array, family: 4 | 6, { baseline, prefixes }: LearntState): void {
-  const prefix = new Prefix();
+  const { batch, ids } = prefixes;
   const addressWords = family === 4 ? 1 : 4;
-  prefix.family = family;
-  for (let at = 0; at < words.length; at += 3 + addressWords) {
-    prefix.length = words[at + 2] % SELF_APPOINTED;
-    for (let i = 0; i < addressWords; i++) prefix.words[i] = words[at + 3 + i];
-    const id = prefixes.acquire(prefix);
-    baseline.setOwner(id, words[at], words[at + 1], words[at + 2] >= SELF_APPOINTED);
-    prefixes.release(id);
+  const stride = 3 + addressWords;
+  for (let first = 0; first < words.length;) {
+    let count = Math.min(BATCH_SIZE, (words.length - first) / stride);
+    for (let i = 0, at = first; i < count; i++, at += stride) {
+      batch[PACKED_WORDS * i] = (family === 4 ? 0 : PACKED_IPV6) | (words[at + 2] % SELF_APPOINTED);
+      for (let k = 0; k < addressWords; k++) batch[PACKED_WORDS * i + 1 + k] = words[at + 3 + k];
+    }
+    prefixes.readAhead(count);
+    count = prefixes.acquireBatch(count);
+    for (let i = 0; i < count; i++, first += stride)
+      if (
+        !baseline.restoreOwner(
+          ids[i],
+          words[first],
+          words[first + 1],
+          words[first + 2] >= SELF_APPOINTED,
+        )
+      )
+        prefixes.release(ids[i]);
   }
 }

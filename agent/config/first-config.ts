@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { printable } from '../../proto/text/printable.js';
+import { agentFile } from '../runtime/agent-file.js';
 
-const TEMPLATE = new URL('../../../packaging/beamwatch.toml', import.meta.url);
+const TEMPLATE = agentFile('../../packaging/beamwatch.toml');
 
 /** A value for `[own]`, and why it is only a guess, if it is. */
 export interface Proposed<T> {

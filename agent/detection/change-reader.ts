@@ -27,7 +27,7 @@ const THRESHOLD_RULE: ThresholdRule = {
 /** Scores changes, remembers what the usual routes have been doing, and describes the other routes. */
 export class ChangeReader {
   readonly threshold = new ScoreThreshold(THRESHOLD_RULE);
-  private readonly history = new PrefixHistory();
+  readonly history = new PrefixHistory();
   private scorer: PathScorer | undefined = undefined;
   private readonly prefix = new Prefix();
 

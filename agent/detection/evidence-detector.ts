@@ -3,7 +3,7 @@ import type { StoredAlarm } from '../alarms/alarm.js';
 import type { NetworkConfig } from '../config/network-config.js';
 import type { ScoreThreshold } from '../scoring/score-threshold.js';
 import type { PeerView } from '../sessions/peer-view.js';
-import { type RouteEvent, standingRoute } from '../sessions/route-event.js';
+import { type RouteBatch, type RouteEvent, standingRoute } from '../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { ChangeReader } from './change-reader.js';
@@ -73,6 +73,11 @@ export class EvidenceDetector implements Detector {
     return this.rules.network;
   }
 
+  expect(prefixes: Int32Array, count: number): void {
+    this.context.knowledge.baseline.readAhead(prefixes, count);
+    this.reader.history.readAhead(prefixes, count);
+  }
+
   /** A route's way: declared? usual? Then evidence, verdict, incident and learning. */
   announced(event: RouteEvent): void {
     const { rib, knowledge } = this.context;
@@ -91,13 +96,22 @@ export class EvidenceDetector implements Detector {
   }
 
   dumped(event: RouteEvent): void {
-    const trust = this.learning.trustIn(event);
+    const trust = this.learning.trustIn(event.source, event.prefix.family);
     // The rules may have changed while the agent was stopped.
     if (this.incidents.recognise(event.source, event.prefixId, event.path, true))
       this.reviewRoute(event);
     else if (trust === 'none') this.announced(event);
     else if (!this.isGuarded(event) || !this.reportStanding(event, trust))
       this.learning.fromTable(event);
+  }
+
+  dumpedTogether(routes: RouteBatch): boolean {
+    const isPlain =
+      this.learning.trustIn(routes.source, routes.family) !== 'none' &&
+      !this.incidents.register.namesAny(routes.ids, routes.count) &&
+      !this.network.mayGuard(routes, this.context.rib.paths);
+    if (isPlain) this.learning.fromTableBatch(routes);
+    return isPlain;
   }
 
   echoed({ source, prefixId, path }: RouteEvent): void {

@@ -13,11 +13,11 @@
  * - What has not been seen for 60 days is forgotten, and so are floods of prefixes that came and went.
  */
 import { LIMITS } from '../../proto/limits.js';
-import { Prefix } from '../../proto/prefix.js';
+import { type Family, Prefix } from '../../proto/prefix.js';
 import { DAY, HOUR } from '../../proto/text/time.js';
 import type { Teaching } from '../baseline/fact-table.js';
 import type { PeerView } from '../sessions/peer-view.js';
-import type { RouteEvent } from '../sessions/route-event.js';
+import type { RouteBatch, RouteEvent } from '../sessions/route-event.js';
 import { BURST_ORIGINS, GROWTH_SHARE, LATE_START, type TableDump } from '../sessions/table-dump.js';
 import { Column } from '../tables/column.js';
 import type { PathId } from '../tables/path-store.js';
@@ -43,20 +43,27 @@ const TIDY_DELAY = 20;
 /** After so many newcomers, those that have gone again are forgotten. */
 const NEWCOMERS_PER_CLEARING = 65_536;
 
+interface TrustedDump {
+  dump: TableDump;
+  serial: number;
+  trust: TableTrust;
+  /** A returning table that grows past this is a new one. */
+  mostRoutes: number;
+}
+
 export class Learning {
   private readonly hops = new Uint32Array(LIMITS.pathLength);
   /** The prefixes with a route that is not usual yet, each with the second at which the last one came. */
   private readonly probation = new Column();
-  private readonly dumps = new WeakMap<
-    TableDump,
-    { serial: number; trust: TableTrust; mostRoutes: number }
-  >();
+  private readonly dumps = new WeakMap<TableDump, TrustedDump>();
+  /** Routes come in long runs from one dump. */
+  private lastDump: TrustedDump | undefined = undefined;
   private firstTableAt = Infinity;
-  private nextTableRecordAt = 0;
+  private nextTableRecordAt = -Infinity;
   private nextHourAt: number | undefined = undefined;
   private ownedAtLastTidy = 0;
   private ownedAtLastTick = 0;
-  private lastBurstAt = 0;
+  private lastBurstAt = -Infinity;
   private newcomersAtLastClearing = 0;
 
   constructor(
@@ -64,11 +71,11 @@ export class Learning {
     private readonly incidents: IncidentTracker,
   ) {}
 
-  trustIn({ source, prefix }: RouteEvent): TableTrust {
-    const dump = source.dump(prefix.family);
-    let known = this.dumps.get(dump);
-    if (known?.serial !== dump.serial)
-      this.dumps.set(dump, (known = { serial: dump.serial, ...this.trustInDump(source, dump) }));
+  trustIn(source: PeerView, family: Family): TableTrust {
+    const dump = source.dump(family);
+    let known = this.lastDump;
+    if (known?.dump !== dump || known.serial !== dump.serial)
+      known = this.lastDump = this.trustedDump(source, dump);
     if (known.trust === 'none' && source.table.routes > known.mostRoutes) {
       known.trust = 'strangers';
       this.fromGrownTable(source, dump.startedAt);
@@ -83,6 +90,13 @@ export class Learning {
       knowledge: { baseline },
     } = this.context;
     baseline.learnOrigin(prefixId, prefix, paths.origin(path), 'established');
+    if (!paths.isMarked(path)) this.teachPath(path, 'established');
+  }
+
+  fromTableBatch({ source, ids, count, path }: RouteBatch): void {
+    if (source.isOutbound) return;
+    const { paths } = this.context.rib;
+    this.context.knowledge.baseline.establishOrigin(ids, count, paths.origin(path));
     if (!paths.isMarked(path)) this.teachPath(path, 'established');
   }
 
@@ -165,21 +179,23 @@ export class Learning {
         baseline.tables.delete(identity);
   }
 
-  private trustInDump(
-    source: PeerView,
-    dump: TableDump,
-  ): { trust: TableTrust; mostRoutes: number } {
+  private trustedDump(source: PeerView, dump: TableDump): TrustedDump {
+    const known = this.dumps.get(dump);
+    if (known?.serial === dump.serial) return known;
     const {
       clock,
       knowledge: { baseline },
     } = this.context;
     const [seenAt, routes] = baseline.tables.get(source.identity) ?? [-Infinity, 0];
-    const mostRoutes = (1 + GROWTH_SHARE) * routes + BURST_ORIGINS;
+    const mostRoutes = Math.floor((1 + GROWTH_SHARE) * routes) + BURST_ORIGINS;
     const isReturn =
       dump.beganWithSession && !dump.complete && clock.calendar - seenAt < TABLE_MEMORY;
     // Peers that come up together are all part of the very first tables.
     const isMature = baseline.isInherited || clock.now > this.firstTableAt + LATE_START;
-    return { trust: !isMature ? 'whole' : isReturn ? 'none' : 'strangers', mostRoutes };
+    const trust = !isMature ? 'whole' : isReturn ? 'none' : 'strangers';
+    const trusted: TrustedDump = { dump, serial: dump.serial, trust, mostRoutes };
+    this.dumps.set(dump, trusted);
+    return trusted;
   }
 
   private teachingViews(): PeerView[] {

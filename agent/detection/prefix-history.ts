@@ -1,6 +1,7 @@
 import { mix } from '../../proto/hash.js';
 import { HOUR } from '../../proto/text/time.js';
 import type { PrefixId } from '../tables/prefix-index.js';
+import { BATCH_SIZE, preload } from '../tables/read-ahead.js';
 
 const SLOTS = 65_536;
 const [CHANGED_AT, CHANGES, LOST_AT, SOURCE, WORDS] = [1, 2, 3, 4, 5];
@@ -15,6 +16,13 @@ const PROPAGATION = 30;
  */
 export class PrefixHistory {
   private readonly slots = new Int32Array(WORDS * SLOTS);
+
+  private readonly places = new Int32Array(BATCH_SIZE);
+
+  readAhead(prefixes: Int32Array, count: number): void {
+    for (let i = 0; i < count; i++) this.places[i] = this.slotOf(prefixes[i]);
+    preload(this.slots, this.places, count);
+  }
 
   /** `source` tells peers apart. */
   noteChange(prefix: PrefixId, source: number, now: number, isLoss: boolean): void {

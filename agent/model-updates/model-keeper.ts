@@ -3,6 +3,7 @@ import { counted } from '../../proto/text/printable.js';
 import { HOUR } from '../../proto/text/time.js';
 import type { Config } from '../config/config.js';
 import type { Knowledge } from '../detection/route-change.js';
+import { agentFile } from '../runtime/agent-file.js';
 import { runChild } from '../runtime/child-task.js';
 import type { Log } from '../runtime/log.js';
 import type { Model } from '../scoring/model.js';
@@ -129,7 +130,7 @@ export class ModelKeeper {
     try {
       const request: PullRequest = { source, stateDir, trust };
       await runChild<PullResult>(
-        new URL('pull-in-child.js', import.meta.url),
+        agentFile('model-updates/pull-in-child.js'),
         request,
         () => () => undefined,
       );

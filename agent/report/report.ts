@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { htmlPage } from '../../proto/program/page/html-page.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import type { Alarm } from '../alarms/alarm.js';
+import { agentFile } from '../runtime/agent-file.js';
 import type { Status } from './status.js';
 
 export interface ReportContent {
@@ -18,6 +19,6 @@ export function renderReport(content: ReportContent): { html: string; policy: st
   return htmlPage(
     'beamwatch alarms',
     data,
-    readFileSync(new URL('page.bundle.js', import.meta.url), 'utf8'),
+    readFileSync(agentFile('report/page.bundle.js'), 'utf8'),
   );
 }

@@ -6,6 +6,7 @@ import { Reader } from '../../proto/reader.js';
 import { readRtrPdu, RTR_FRAMING } from '../../proto/rtr.js';
 import { counted } from '../../proto/text/printable.js';
 import { DAY, describeDuration, HOUR, wallClock } from '../../proto/text/time.js';
+import { agentFile } from '../runtime/agent-file.js';
 import { runChild } from '../runtime/child-task.js';
 import type { Log } from '../runtime/log.js';
 import { RpkiSet } from './rpki-set.js';
@@ -26,7 +27,7 @@ export async function loadRpkiExport(
   });
   try {
     const summary = await runChild<ExportSummary>(
-      new URL('unpack-export.js', import.meta.url),
+      agentFile('rpki/unpack-export.js'),
       request,
       () => (chunk) => {
         framer.push(chunk);

@@ -4,9 +4,9 @@ import { SLICE_MS } from './background.js';
 import { collectGarbage } from './garbage.js';
 
 /** Each read is a new buffer, and V8 lets tens of megabytes of dead ones gather. */
-const COLLECT_EVERY_BYTES = 1024 * 1024;
+const COLLECT_EVERY_BYTES = 2 * 1024 * 1024;
 /** Before the code is compiled and the tables' pages exist, a whole read can take 100 ms. */
-const PIECE_BYTES = 8192;
+const PIECE_BYTES = 16_384;
 
 /**
  * Reads a socket as fast as it comes, but gives the event loop back after each slice, so that one

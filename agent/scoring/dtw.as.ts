@@ -62,8 +62,20 @@ export function distance(u: i32, v: i32): f32 {
   );
 }
 
+/** Loads a path's rows, so that the waits for them overlap. The result means nothing. */
+function preload(hops: usize, count: u32): u32 {
+  let loaded: u32 = 0;
+  for (let i: u32 = 0; i < count; i++) {
+    const row = u32(max(0, load<i32>(hops + i * HOP_BYTES, 4)));
+    const at = table + row * ROW_BYTES;
+    loaded |= load<u32>(at) | load<u32>(at, 64) | load<u32>(heights + (row << 2));
+  }
+  return loaded;
+}
+
 /** Both paths have at least one hop. */
 export function score(oldHops: usize, oldCount: u32, newHops: usize, newCount: u32): f32 {
+  store<u32>(line, preload(oldHops, oldCount) | preload(newHops, newCount));
   for (let j: u32 = 0; j < newCount; j++) store<f32>(line + (j << 2), f32(Infinity));
   let left: f32 = 0;
   for (let i: u32 = 0; i < oldCount; i++) {

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { DIMENSIONS } from '../../proto/bundle/bundle.js';
 import { LIMITS } from '../../proto/limits.js';
+import { agentFile } from '../runtime/agent-file.js';
 
 interface KernelExports {
   setModel(
@@ -41,7 +42,7 @@ export class Kernel {
     const memory = new WebAssembly.Memory({
       initial: Math.ceil((heightsAt + 4 * ases) / PAGE_BYTES),
     });
-    const module = new WebAssembly.Module(readFileSync(new URL('dtw.wasm', import.meta.url)));
+    const module = new WebAssembly.Module(readFileSync(agentFile('scoring/dtw.wasm')));
     this.exports = new WebAssembly.Instance(module, { env: { memory } })
       .exports as unknown as KernelExports;
     this.exports.setModel(TABLE, heightsAt, LINE, step, unknownDistance);

@@ -2,6 +2,7 @@ import type { Trust } from '../../proto/bundle/bundle.js';
 import { exportPublicKey } from '../../proto/bundle/signing.js';
 import { Topology } from '../../proto/bundle/topology.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
+import { agentFile } from '../runtime/agent-file.js';
 import { runChild } from '../runtime/child-task.js';
 import { Kernel, PAGE_BYTES } from './kernel.js';
 import { Model } from './model.js';
@@ -14,7 +15,7 @@ export type ModelReceiver = (header: UnpackedModel) => (chunk: Uint8Array) => vo
 export async function loadModel(path: string, trust: Trust, name = path): Promise<Model> {
   try {
     return await receiveModel((receive) =>
-      runChild(new URL('unpack-in-child.js', import.meta.url), unpackRequest(path, trust), receive),
+      runChild(agentFile('scoring/unpack-in-child.js'), unpackRequest(path, trust), receive),
     );
   } catch (error) {
     throw located(name, error);

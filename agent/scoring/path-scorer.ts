@@ -2,7 +2,8 @@ import { mix } from '../../proto/hash.js';
 import type { PathId, PathStore } from '../tables/path-store.js';
 import type { Model } from './model.js';
 
-const CACHE_SLOTS = 8192;
+/** Few enough to stay in the processor's cache, or a look-up would cost as much as a score. */
+const CACHE_SLOTS = 1024;
 
 export interface ScorerOptions {
   /** The paper scores paths as they are; the default mode does not count prepending. */
@@ -49,12 +50,15 @@ export class PathScorer {
   }
 
   private writeHops(path: PathId, hops: Int32Array): number {
+    const { paths } = this;
+    const { topology } = this.model;
+    const { keepPrepending } = this.options;
     let count = 0;
-    for (let i = 0, length = this.paths.length(path); i < length; i++) {
-      const asn = this.paths.asn(path, i);
-      if (count > 0 && hops[2 * count - 2] === (asn | 0) && !this.options.keepPrepending) continue;
+    for (let i = 0, length = paths.length(path); i < length; i++) {
+      const asn = paths.asn(path, i);
+      if (count > 0 && hops[2 * count - 2] === (asn | 0) && !keepPrepending) continue;
       hops[2 * count] = asn;
-      hops[2 * count++ + 1] = this.model.topology.rowOf(asn);
+      hops[2 * count++ + 1] = topology.rowOf(asn);
     }
     return count;
   }

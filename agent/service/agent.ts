@@ -97,11 +97,8 @@ export class Agent {
   }
 
   async start(): Promise<void> {
-    await Promise.all([
-      this.models.configure(this.config),
-      this.baselineFile.load(),
-      this.startOutputs(),
-    ]);
+    this.baselineFile.load();
+    await Promise.all([this.models.configure(this.config), this.startOutputs()]);
     this.clock.followSystem();
     resumeAlarms(this);
     this.startRpki();

@@ -31,8 +31,7 @@ const MOST_MORE_SPECIFICS = 50;
 export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix): RouteListing {
   const exact = rib.prefixes.find(prefix);
   const matches = [...rib.prefixes.coversOf(prefix), exact];
-  const parts: PrefixId[] = [];
-  for (const id of rib.prefixes.findInside(prefix)) if (parts.push(id) > MOST_MORE_SPECIFICS) break;
+  const parts = rib.prefixes.findInside(prefix, MOST_MORE_SPECIFICS + 1);
   const isCut = parts.splice(MOST_MORE_SPECIFICS).length > 0;
 
   const routesTo = (id: PrefixId, { neighbour, view, table }: PeerView): ListedRoute[] =>

@@ -1,4 +1,4 @@
-import type { Prefix } from '../../proto/prefix.js';
+import type { Family, Prefix } from '../../proto/prefix.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { PeerView } from './peer-view.js';
@@ -34,13 +34,28 @@ export function standingRoute(
   };
 }
 
+/** Routes of a first table that came in one UPDATE, and so differ only in their prefixes. */
+export interface RouteBatch {
+  source: PeerView;
+  family: Family;
+  path: PathId;
+  count: number;
+  /** The prefixes, packed and by id. */
+  readonly prefixes: Int32Array;
+  readonly ids: Int32Array;
+}
+
 export function isChange({ oldPath, path }: RouteEvent): boolean {
   return oldPath !== NO_PATH && oldPath !== path;
 }
 
 export interface RouteObserver {
+  /** A hint that routes to these prefixes will come next. */
+  expect?(prefixes: Int32Array, count: number): void;
   /** A route of a table with which there is no earlier one to compare. */
   dumped(event: RouteEvent): void;
+  /** Takes these as it would take each from `dumped`, or returns false to be given each. */
+  dumpedTogether(routes: RouteBatch): boolean;
   /** In hindsight, what this peer has announced since that time was the start of its table. */
   wasDumping(source: PeerView, since: number): void;
   /** A route that is new, back after a gap, or has a new path. */

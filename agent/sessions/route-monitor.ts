@@ -1,5 +1,6 @@
+import type { NlriList } from '../../proto/bgp/nlri.js';
 import type { Update } from '../../proto/bgp/update.js';
-import { Prefix } from '../../proto/prefix.js';
+import { type Family, Prefix } from '../../proto/prefix.js';
 import type { Clock } from '../runtime/clock.js';
 import {
   BLACKHOLE_TAG,
@@ -9,10 +10,12 @@ import {
   type PathId,
 } from '../tables/path-store.js';
 import { NO_PREFIX } from '../tables/prefix-index.js';
+import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Rib } from '../tables/route-table.js';
 import type { PeerView } from './peer-view.js';
 import { sendsOnlyItsCone } from './roles.js';
 import { isChange, type RouteEvent, type RouteObserver, standingRoute } from './route-event.js';
+import { Scout } from './scout.js';
 
 /** The paper's routing monitor: applies UPDATEs to the tables and reports what they change. */
 export class RouteMonitor {
@@ -20,36 +23,97 @@ export class RouteMonitor {
   withdrawals = 0;
   /** The next stage, which is built after this one. */
   observer: RouteObserver | undefined = undefined;
+  readonly scout: Scout;
   private readonly prefix = new Prefix();
   private event: RouteEvent | undefined = undefined;
 
   constructor(
     private readonly rib: Rib,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.scout = new Scout(rib);
+  }
 
   /** `skip` is how many leading ASes the router itself added. */
   apply(source: PeerView, update: Update, skip: number, fromTableDump: boolean): void {
-    const { prefix } = this;
+    const { prefix, scout } = this;
+    const place = scout.placeOf(update);
     for (let i = 0; i < update.withdrawn.count; i++)
       this.withdraw(source, update.withdrawn.get(i, prefix));
     if (update.announced.count === 0) return;
-    const path = this.rib.paths.acquire(update.path, skip, tagsOf(update, skip, source));
+    const path = this.rib.paths.acquire(
+      update.path,
+      skip,
+      tagsOf(update, skip, source),
+      scout.pathGuesses[place],
+    );
     const event = (this.event ??= standingRoute(source, prefix, NO_PREFIX, path));
     event.source = source;
     event.path = path;
+    event.prefixId = scout.prefixGuesses[place];
     try {
-      for (let i = 0; i < update.announced.count; i++) {
-        const identifier = update.announced.get(i, prefix);
-        event.prefixId = this.rib.prefixes.acquire(prefix);
-        try {
-          this.announce(event, identifier, fromTableDump);
-        } finally {
-          this.rib.prefixes.release(event.prefixId);
-        }
-      }
+      for (let done = 0; done < update.announced.count;)
+        done += this.announceBatch(event, update.announced, done, fromTableDump);
     } finally {
       this.rib.paths.release(path);
+    }
+  }
+
+  /** Returns how many routes it has dealt with. The event comes with a guess at the first prefix. */
+  private announceBatch(
+    event: RouteEvent,
+    list: NlriList,
+    first: number,
+    fromTableDump: boolean,
+  ): number {
+    const { prefixes } = this.rib;
+    const { ids } = prefixes;
+    const wanted = Math.min(BATCH_SIZE, list.count - first);
+    list.pack(first, wanted, prefixes.batch, 0);
+    const count = prefixes.acquireBatch(wanted, first === 0 ? event.prefixId : NO_PREFIX);
+    const loaded = this.loadFirstTable(event, list.plainFamily, count);
+    try {
+      if (loaded > 0) this.reportLoaded(event, list, first, loaded);
+      for (let i = loaded; i < count; i++) {
+        event.prefixId = ids[i];
+        this.announce(event, list.get(first + i, event.prefix), fromTableDump);
+      }
+    } finally {
+      for (let i = loaded; i < count; i++) prefixes.release(ids[i]);
+    }
+    return count;
+  }
+
+  /** A first table's routes replace nothing, and are stored in one go. Returns how many were. */
+  private loadFirstTable(
+    { source, path }: RouteEvent,
+    family: Family | undefined,
+    count: number,
+  ): number {
+    const { paths, prefixes } = this.rib;
+    if (family === undefined || !source.dump(family).isFirst || paths.length(path) === 0) return 0;
+    const loaded = source.table.adopt(prefixes.ids, count, path);
+    source.dump(family).gainFirst(this.clock.now, loaded, paths.origin(path));
+    return loaded;
+  }
+
+  private reportLoaded(event: RouteEvent, list: NlriList, first: number, count: number): void {
+    const { source, path } = event;
+    const { batch: prefixes, ids } = this.rib.prefixes;
+    const family = list.plainFamily ?? 4;
+    if (
+      !source.original &&
+      this.observer?.dumpedTogether({ source, family, path, count, prefixes, ids })
+    )
+      return;
+    event.oldPath = NO_PATH;
+    event.oldPrefixId = NO_PREFIX;
+    event.isGain = true;
+    for (let i = 0; i < count; i++) {
+      list.get(first + i, event.prefix);
+      event.prefixId = ids[i];
+      if (source.echoes(ids[i])) this.observer?.echoed(event);
+      else this.observer?.dumped(event);
     }
   }
 

@@ -1,6 +1,7 @@
 import type { Update } from '../../proto/bgp/update.js';
 import type { BeamwatchError } from '../../proto/errors.js';
 import type { FeedSink, Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
+import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import type { Router } from './router.js';
 
 const NAMELESS: RouterIdentity = { sysName: '', sysDescr: '' };
@@ -32,6 +33,10 @@ export class RouterFeed implements FeedSink {
 
   peerDown(peer: Peer, reason: string): void {
     this.sender().peerDown(peer, reason);
+  }
+
+  expect(coming: UpdateQueue): void {
+    this.router?.expect(coming);
   }
 
   update(peer: Peer, view: View, update: Update, fromTableDump: boolean): void {

@@ -3,6 +3,7 @@ import { familyBit } from '../../proto/bgp/message.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
 import type { Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
+import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import { LIMITS } from '../../proto/limits.js';
 import { DAY } from '../../proto/text/time.js';
 import type { ViewPolicy } from '../config/config.js';
@@ -45,6 +46,7 @@ export class Router {
   sysDescr = '';
 
   private readonly shared: Neighbour['routerViews'] = {};
+  private lastSource: PeerView | undefined = undefined;
   private prependsOwnAs = false;
   private localAsn: number | undefined = undefined;
   private readonly log: Log;
@@ -80,6 +82,7 @@ export class Router {
   /** Peer Up is repeated for each family or view, so it never empties a table. */
   peerUp(peer: Peer): void {
     this.localAsn = peer.localAsn ?? this.localAsn;
+    this.lastSource = undefined;
     const neighbour = this.bringUp(peer);
     this.assignRole(neighbour);
     if (this.kind === 'archive' && !neighbour.views.has('pre-policy'))
@@ -94,9 +97,20 @@ export class Router {
       this.log('info', `${this.name}: peer ${peer.address} AS${peer.asn} is down: ${reason}`);
   }
 
+  expect({ entries, count }: UpdateQueue): void {
+    const { scout, observer } = this.context.monitor;
+    scout.begin();
+    for (let i = 0; i < count; i++) {
+      const { peer, view, update } = entries[i];
+      const source = this.recall(peer, view) ?? this.neighbours.get(peer.key)?.views.get(view);
+      if (source?.watched) scout.add(source.table, update, this.addedAses(peer, update.path));
+    }
+    scout.readAhead(observer);
+  }
+
   update(peer: Peer, view: View, update: Update, fromTableDump: boolean): void {
-    const neighbour = this.bringUp(peer);
-    const source = neighbour.views.get(view) ?? this.addView(neighbour, view);
+    const source = this.recall(peer, view) ?? this.sourceOf(peer, view);
+    const { neighbour } = source;
     source.announcements += update.announced.count;
     source.withdrawals += update.withdrawn.count;
     source.lastUpdateAt = this.context.clock.now;
@@ -193,6 +207,19 @@ export class Router {
     if (length === 1 || asns[0] === asn || asn === localAsn) return 0;
     // With local-as, FRR's real AS comes first, and then mostly the one that it uses on the session.
     return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
+  }
+
+  /** UPDATEs come in long runs from one view. */
+  private recall(peer: Peer, view: View): PeerView | undefined {
+    const source = this.lastSource;
+    return source?.view === view && source.neighbour.peer === peer && source.neighbour.up
+      ? source
+      : undefined;
+  }
+
+  private sourceOf(peer: Peer, view: View): PeerView {
+    const neighbour = this.bringUp(peer);
+    return (this.lastSource = neighbour.views.get(view) ?? this.addView(neighbour, view));
   }
 
   /** Routes may come without Peer Up, so any sign of a peer brings it up. */

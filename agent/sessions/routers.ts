@@ -121,7 +121,8 @@ export class Routers {
     if (now >= this.nextSweepAt) {
       this.nextSweepAt = now + SWEEP_INTERVAL;
       this.runTask(this.sweep());
-    } else if (added >= this.addedAtLastSweep + CHURN_PREFIXES) this.runTask(this.sweepChurn());
+    } else if ((added - this.addedAtLastSweep) >>> 0 >= CHURN_PREFIXES)
+      this.runTask(this.sweepChurn());
     else return;
     this.addedAtLastSweep = added;
   }

@@ -94,6 +94,8 @@ export class TableDump {
   /** This dump began with its session, rather than showing itself as a burst. */
   beganWithSession = false;
   startedAt = -Infinity;
+  /** There is no earlier table to compare with, so a new prefix is no news. Follows the state. */
+  isFirst = false;
   private state: State = 'quiet';
   /** Since the table last paused: when, how large it was, and the origins of its uncontested gains. */
   private readonly growth = { since: 0, from: 0, origins: 0, lastOrigin: -1 };
@@ -107,11 +109,6 @@ export class TableDump {
 
   get running(): boolean {
     return this.state === 'first' || this.state === 'repeat' || this.state === 'late';
-  }
-
-  /** There is no earlier table to compare with, so a new prefix is no news. */
-  get isFirst(): boolean {
-    return this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
   }
 
   /** False for a peer in an archive of updates, until a reset shows its table. */
@@ -158,8 +155,7 @@ export class TableDump {
     this.gained++;
     const isInTime = !this.complete && now < this.startedAt + LATE_START;
     if (!isNew && isInTime && !this.running) this.on('stale-route-refreshed');
-    if (origin !== 0 && this.firstRouteAt === Infinity)
-      this.firstRouteAt = this.running || this.startedAt === -Infinity ? -Infinity : now;
+    this.noteRoute(now, origin);
     if (this.isFirst || !isNew || origin === this.lastOrigin) return undefined;
     this.lastOrigin = origin;
     if (++this.newOrigins < BURST_ORIGINS) return undefined;
@@ -169,6 +165,12 @@ export class TableDump {
     const followsDefaultOnly = now < this.firstRouteAt + 2 * WINDOW;
     if (!isInTime && !isReset && !followsDefaultOnly) return undefined;
     return this.burst(now, now - 2 * WINDOW);
+  }
+
+  /** The same for new routes of one origin in a first table. */
+  gainFirst(now: number, count: number, origin: number): void {
+    this.gained += count;
+    if (count > 0) this.noteRoute(now, origin);
   }
 
   /**
@@ -193,6 +195,11 @@ export class TableDump {
     this.openWindow(now);
   }
 
+  private noteRoute(now: number, origin: number): void {
+    if (origin !== 0 && this.firstRouteAt === Infinity)
+      this.firstRouteAt = this.running || this.startedAt === -Infinity ? -Infinity : now;
+  }
+
   private burst(now: number, since: number): number {
     this.on('burst');
     this.serial++;
@@ -209,6 +216,7 @@ export class TableDump {
 
   private on(event: Event): void {
     this.state = TRANSITIONS[this.state][event] ?? this.state;
+    this.isFirst = this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
   }
 
   private openWindow(now: number): void {

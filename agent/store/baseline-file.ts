@@ -28,9 +28,9 @@ export class BaselineFile {
     this.path = join(stateDir, 'usual.bin');
   }
 
-  async load(): Promise<void> {
+  load(): void {
     try {
-      if (existsSync(this.path)) await loadSnapshot(this.path, this.pipeline.learnt);
+      if (existsSync(this.path)) loadSnapshot(this.path, this.pipeline.learnt);
     } catch (error) {
       if (!hasCode(error, 'E_DAMAGED')) throw error;
       this.onDamage(setAside(this.path, describeError(error)));

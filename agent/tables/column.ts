@@ -7,6 +7,7 @@
 import { mix } from '../../proto/hash.js';
 import { LIMITS } from '../../proto/limits.js';
 import type { PrefixId } from './prefix-index.js';
+import { preloadResizable } from './read-ahead.js';
 import { Words } from './words.js';
 
 const FIRST_SLOTS = 8;
@@ -44,6 +45,27 @@ export class Column {
       this.put(id, value);
       if (8 * this.count > 3 * this.slots.length) this.grow();
     }
+  }
+
+  /** Gives ids one value, up to the first that has any already. Returns how many got it. */
+  addAll(ids: Int32Array, count: number, value: number): number {
+    const values = this.dense?.data;
+    const room = values?.length ?? 0;
+    for (let i = 0; i < count; i++) {
+      const id = ids[i];
+      if (values && id < room) {
+        if (values[id] !== 0) return i;
+        values[id] = value;
+        this.count++;
+        if (id > this.highestId) this.highestId = id;
+      } else if (this.get(id) === 0) this.set(id, value);
+      else return i;
+    }
+    return count;
+  }
+
+  readAhead(ids: Int32Array, count: number): void {
+    if (this.dense) preloadResizable(this.dense.data, ids, count);
   }
 
   /** Sets bits in every value. */

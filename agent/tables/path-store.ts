@@ -16,6 +16,7 @@ import { AS_SEQUENCE, AS_SET, type AsPath } from '../../proto/bgp/as-path.js';
 import { overLimit } from '../../proto/errors.js';
 import { mix } from '../../proto/hash.js';
 import { LIMITS } from '../../proto/limits.js';
+import { preload } from './read-ahead.js';
 import { LastingWords } from './words.js';
 
 export type PathId = number;
@@ -37,14 +38,18 @@ export const PASSED_ON_TAG = 1 << 23;
 
 export class PathStore {
   count = 0;
-  private readonly records = new LastingWords(LIMITS.pathWords);
-  private top = 1;
+  private readonly records = new LastingWords(LIMITS.pathWords).reserve(ASNS);
+  /** The record of NO_PATH stays blank. */
+  private top = ASNS;
   private readonly freeByLength = new Int32Array(LIMITS.pathLength + 1);
   private readonly buckets = new LastingWords(LIMITS.pathWords / ASNS);
   /** Buckets below `split` have been divided, and use one more bit of the hash than `mask`. */
   private mask: number;
   private split = 0;
+  /** The path that was hashed last, and its shape without tags. */
   private readonly candidate = new Int32Array(LIMITS.pathLength);
+  private candidateShape = 0;
+
   /** Whoever announces routes chooses the keys, so they must not know the hash. */
   private readonly seed = randomInt(2 ** 30);
 
@@ -59,7 +64,13 @@ export class PathStore {
   }
 
   /** Finds or adds a path, less its first `skip` ASes, and takes a reference to it. */
-  acquire(path: AsPath, skip = 0, tags = 0): PathId {
+  acquire(path: AsPath, skip = 0, tags = 0, guess = NO_PATH): PathId {
+    const id = this.isSequence(guess, path, skip, tags) ? guess : this.findOrAdd(path, skip, tags);
+    this.retain(id);
+    return id;
+  }
+
+  hashOf(path: AsPath, skip: number): number {
     const { candidate } = this;
     let length = 0;
     let sequence = 0;
@@ -71,16 +82,31 @@ export class PathStore {
         length = sequence;
       }
     }
-    const shape = tags | (sequence << SEQUENCE_SHIFT) | length;
-    let hash = mix(this.seed, shape);
+    this.candidateShape = (sequence << SEQUENCE_SHIFT) | length;
+    let hash = mix(this.seed, this.candidateShape);
     for (let i = 0; i < length; i++) hash = mix(hash, candidate[i]);
-    const id = this.find(hash, shape) || this.add(hash, shape);
-    this.retain(id);
-    return id;
+    return hash;
   }
 
-  retain(id: PathId): void {
-    this.records.data[id + REFERENCES]++;
+  /** Loads what acquiring the paths with these hashes will need, and guesses their ids. */
+  readAheadByHash(hashes: Int32Array, count: number, guesses: Int32Array): void {
+    const records = this.records.data;
+    for (let i = 0; i < count; i++) guesses[i] = this.bucketOf(hashes[i]);
+    for (let i = 0, { data } = this.buckets; i < count; i++) guesses[i] = data[guesses[i]];
+    preload(records, guesses, count);
+    for (let i = 0; i < count; i++)
+      if (records[guesses[i] + HASH] !== hashes[i]) guesses[i] = records[guesses[i]];
+    this.readAhead(guesses, count);
+  }
+
+  readAhead(ids: Int32Array, count: number): void {
+    preload(this.records.data, ids, count);
+    // Half of all records reach into a second cache line.
+    preload(this.records.data, ids, count, 1, ASNS + 4);
+  }
+
+  retain(id: PathId, times = 1): void {
+    this.records.data[id + REFERENCES] += times;
   }
 
   release(id: PathId): void {
@@ -185,6 +211,27 @@ export class PathStore {
   private bucketOf(hash: number): number {
     const bucket = hash & this.mask;
     return bucket < this.split ? hash & (2 * this.mask + 1) : bucket;
+  }
+
+  /** Whether `id`, which may have been freed, stands for this path, and that is a plain sequence. */
+  private isSequence(id: PathId, path: AsPath, skip: number, tags: number): boolean {
+    const records = this.records.data;
+    const length = path.length - skip;
+    const shape = tags | (length << SEQUENCE_SHIFT) | length;
+    if (records[id + REFERENCES] === 0 || (records[id + SHAPE] & ~MARK) !== shape) return false;
+    for (let i = 0; i < length; i++)
+      if (
+        records[id + ASNS + i] !== (path.asns[skip + i] | 0) ||
+        path.segmentType(skip + i) !== AS_SEQUENCE
+      )
+        return false;
+    return true;
+  }
+
+  private findOrAdd(path: AsPath, skip: number, tags: number): PathId {
+    const hash = this.hashOf(path, skip);
+    const shape = tags | this.candidateShape;
+    return this.find(hash, shape) || this.add(hash, shape);
   }
 
   private find(hash: number, shape: number): PathId {

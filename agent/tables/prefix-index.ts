@@ -1,127 +1,153 @@
+import { readFileSync } from 'node:fs';
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
-import { Prefix } from '../../proto/prefix.js';
-import { PrefixTrie } from './prefix-trie.js';
-import { LastingWords } from './words.js';
+import { PACKED_WORDS, Prefix } from '../../proto/prefix.js';
+import { agentFile } from '../runtime/agent-file.js';
+import { BATCH_SIZE } from './read-ahead.js';
 
 export type PrefixId = number;
 export const NO_PREFIX: PrefixId = 0;
+
+/** What prefix-trie.as.ts exports. */
+interface Trie {
+  QUERY: WebAssembly.Global;
+  BATCH: WebAssembly.Global;
+  IDS: WebAssembly.Global;
+  COVERS: WebAssembly.Global;
+  start(mostPrefixes: number): void;
+  count(): number;
+  added(): number;
+  idBound(): number;
+  find(): PrefixId;
+  read(id: PrefixId): void;
+  lengthOf(id: PrefixId): number;
+  acquire(count: number, guess: PrefixId): number;
+  retain(id: PrefixId): void;
+  release(id: PrefixId): void;
+  references(id: PrefixId): number;
+  readAhead(count: number): void;
+  findCovers(): number;
+  beginInside(): void;
+  nextInside(): PrefixId;
+}
+
+/** As in the build. The memory is shared only so that growing it leaves its views valid. */
+const MEMORY = { initial: 1, maximum: 8192, shared: true };
+
+let compiled: WebAssembly.Module | undefined;
 
 /**
  * Gives each prefix in use a dense number. Tables, the baseline and alarms all refer to
  * prefixes by it, so the tries exist once however many peers there are.
  */
 export class PrefixIndex {
-  count = 0;
-  /** How many prefixes have ever been added. */
-  added = 0;
-  /** Every id is below this. */
-  bound = 1;
+  /** Packed prefixes, to be filled before `acquireBatch` or `readAhead`. */
+  readonly batch: Int32Array;
+  /** Their ids. The next of those calls, or of `acquire`, overwrites them. */
+  readonly ids: Int32Array;
   /** The result of the last `findCovering`. */
-  readonly covering = new Int32Array(128);
+  readonly covering: Int32Array;
+  private readonly query: Int32Array;
+  private readonly trie: Trie;
 
-  private readonly tries = [new PrefixTrie(4), new PrefixTrie(6)];
-  /** For each id: its references, then `node << 1 | trie` or, when free, the next free id. */
-  private readonly records = new LastingWords(2 * (LIMITS.prefixes + 1));
-  private freeId = NO_PREFIX;
-  private lastAcquired = NO_PREFIX;
-  private readonly scratch = new Prefix();
+  constructor(private readonly limit: number = LIMITS.prefixes) {
+    const memory = new WebAssembly.Memory(MEMORY);
+    compiled ??= new WebAssembly.Module(readFileSync(agentFile('tables/prefix-trie.wasm')));
+    const trie = new WebAssembly.Instance(compiled, { env: { memory } }).exports as unknown as Trie;
+    const view = (at: WebAssembly.Global, words: number): Int32Array =>
+      new Int32Array(memory.buffer, Number(at.value), words);
+    trie.start(limit);
+    this.trie = trie;
+    this.query = view(trie.QUERY, PACKED_WORDS);
+    this.batch = view(trie.BATCH, PACKED_WORDS * BATCH_SIZE);
+    this.ids = view(trie.IDS, BATCH_SIZE);
+    this.covering = view(trie.COVERS, 128);
+  }
 
-  constructor(private readonly limit: number = LIMITS.prefixes) {}
+  get count(): number {
+    return this.trie.count();
+  }
+
+  /** How many prefixes have ever been added, modulo 2^32. */
+  get added(): number {
+    return this.trie.added();
+  }
+
+  /** Every id is below this. */
+  get bound(): number {
+    return this.trie.idBound();
+  }
 
   find(prefix: Prefix): PrefixId {
-    return this.tries[prefix.family === 4 ? 0 : 1].get(prefix);
+    prefix.pack(this.query, 0);
+    return this.trie.find();
   }
 
   /** Finds or adds a prefix, and takes a reference to it. */
   acquire(prefix: Prefix): PrefixId {
-    // Peers send their tables in much the same order, and a guess is far cheaper than a walk.
-    const next = this.lastAcquired + 1;
-    const id = this.isIdOf(next, prefix) ? next : this.find(prefix) || this.add(prefix);
-    this.lastAcquired = id;
-    this.retain(id);
-    return id;
+    prefix.pack(this.batch, 0);
+    this.acquireBatch(1);
+    return this.ids[0];
+  }
+
+  /** The same for the batch, as far as the limit allows. Returns how many that were. */
+  acquireBatch(count: number, firstGuess = NO_PREFIX): number {
+    const acquired = this.trie.acquire(count, firstGuess);
+    if (acquired === 0) throw overLimit('prefixes', this.limit);
+    return acquired;
+  }
+
+  /** Loads what acquiring the batch will need. An absent prefix gets a neighbour's id, or none. */
+  readAhead(count: number): void {
+    this.trie.readAhead(count);
   }
 
   retain(id: PrefixId): void {
-    this.records.data[2 * id]++;
+    this.trie.retain(id);
   }
 
   references(id: PrefixId): number {
-    return this.records.data[2 * id];
+    return this.trie.references(id);
   }
 
   release(id: PrefixId): void {
-    const records = this.records.data;
-    if (--records[2 * id] > 0) return;
-    this.tries[records[2 * id + 1] & 1].delete(this.read(id, this.scratch));
-    records[2 * id + 1] = this.freeId;
-    this.freeId = id;
-    this.count--;
+    this.trie.release(id);
   }
 
   read(id: PrefixId, prefix = new Prefix()): Prefix {
-    const place = this.records.data[2 * id + 1];
-    return this.tries[place & 1].read(place >>> 1, prefix);
+    this.trie.read(id);
+    return prefix.unpack(this.query, 0);
   }
 
   /** Puts the ids of the shorter prefixes that cover this one in `covering`, shortest first. */
   findCovering(prefix: Prefix): number {
-    return this.tries[prefix.family === 4 ? 0 : 1].covering(prefix, this.covering);
+    prefix.pack(this.query, 0);
+    return this.trie.findCovers();
   }
 
   /** The same as a list of its own, for callers that are not in a hurry. */
   coversOf(prefix: Prefix): PrefixId[] {
-    return Array.from(this.covering.subarray(0, this.findCovering(prefix)));
+    const covers: PrefixId[] = [];
+    for (let i = 0, count = this.findCovering(prefix); i < count; i++)
+      covers.push(this.covering[i]);
+    return covers;
   }
 
-  findInside(prefix: Prefix): Iterable<PrefixId> {
-    return this.tries[prefix.family === 4 ? 0 : 1].inside(prefix);
+  /** The longer prefixes inside this one, or the first `most` of them. */
+  findInside(prefix: Prefix, most = Infinity): PrefixId[] {
+    const parts: PrefixId[] = [];
+    prefix.pack(this.query, 0);
+    this.trie.beginInside();
+    while (parts.length < most) {
+      const id = this.trie.nextInside();
+      if (id === NO_PREFIX) break;
+      parts.push(id);
+    }
+    return parts;
   }
 
   /** A default route covers nothing, and neither does one split in halves or quarters. */
   isDefault(id: PrefixId): boolean {
-    return this.read(id, this.scratch).length <= 3;
-  }
-
-  private isIdOf(id: PrefixId, prefix: Prefix): boolean {
-    if (id >= this.bound || this.references(id) === 0) return false;
-    const place = this.records.data[2 * id + 1];
-    const trie = prefix.family === 4 ? 0 : 1;
-    return (place & 1) === trie && this.tries[trie].holds(place >>> 1, prefix);
-  }
-
-  private add(prefix: Prefix): PrefixId {
-    if (this.count === this.limit) throw overLimit('prefixes', this.limit);
-    const id = this.freeId || this.bound++;
-    const records = this.records.reserve(2 * this.bound).data;
-    if (this.freeId !== NO_PREFIX) this.freeId = records[2 * id + 1];
-    const trie = prefix.family === 4 ? 0 : 1;
-    records[2 * id + 1] = (this.tries[trie].set(prefix, id) << 1) | trie;
-    this.count++;
-    this.added++;
-    return id;
-  }
-}
-
-/** A few configured prefixes with a value each, looked up by longest match. */
-export class PrefixMap<T> {
-  private readonly index = new PrefixIndex();
-  private readonly values = new Map<PrefixId, T[]>();
-
-  constructor(entries: [Prefix, T][]) {
-    for (const [prefix, value] of entries) {
-      const id = this.index.acquire(prefix);
-      this.values.set(id, [...(this.values.get(id) ?? []), value]);
-    }
-  }
-
-  /** The values of the most specific entry that covers `prefix` or equals it. */
-  match(prefix: Prefix): T[] | undefined {
-    if (this.values.size === 0) return undefined;
-    const exact = this.index.find(prefix);
-    if (exact !== NO_PREFIX) return this.values.get(exact);
-    const count = this.index.findCovering(prefix);
-    return count === 0 ? undefined : this.values.get(this.index.covering[count - 1]);
+    return this.trie.lengthOf(id) <= 3;
   }
 }

@@ -70,6 +70,10 @@ export class RouteTable {
     return entry !== 0 && (entry & STALE) === 0;
   }
 
+  readAhead(prefixes: Int32Array, count: number): void {
+    this.lanes[0].entries.readAhead(prefixes, count);
+  }
+
   isLiveBeside(lane: number, prefix: PrefixId): boolean {
     for (let other = 0; other < this.lanes.length; other++)
       if (other !== lane && this.isLive(other, prefix)) return true;
@@ -89,8 +93,24 @@ export class RouteTable {
     if (before & STALE) this.staleRoutes--;
     if (before === 0 || before & STALE) this.routes++;
     this.rib.paths.retain(path);
-    this.lanes[lane].entries.set(prefix, path << STATE_BITS);
-    this.lanes[lane].identifiers.set(prefix, identifier);
+    const { entries, identifiers } = this.lanes[lane];
+    entries.set(prefix, path << STATE_BITS);
+    if (identifier !== 0 || identifiers.count > 0) identifiers.set(prefix, identifier);
+  }
+
+  /**
+   * Stores routes without path identifiers, up to the first prefix that it already has. It takes
+   * over the caller's references to those prefixes, and returns how many they are.
+   */
+  adopt(prefixes: Int32Array, count: number, path: PathId): number {
+    const { rib, lanes } = this;
+    if (lanes.length > 1) return 0;
+    const room = Math.min(count, rib.limits.routes - rib.entries);
+    const stored = lanes[0].entries.addAll(prefixes, room, path << STATE_BITS);
+    rib.paths.retain(path, stored);
+    rib.entries += stored;
+    this.routes += stored;
+    return stored;
   }
 
   /** Turns a route into a stale route. */
@@ -110,8 +130,8 @@ export class RouteTable {
   /** The first live path of a prefix; failing that, and if asked, a stale route's. */
   anyPath(prefix: PrefixId, orStale: boolean): PathId {
     let found = NO_PATH;
-    for (const lane of this.lanes) {
-      const entry = lane.entries.get(prefix);
+    for (let lane = 0; lane < this.lanes.length; lane++) {
+      const entry = this.lanes[lane].entries.get(prefix);
       if (entry !== 0 && (entry & STALE) === 0) return entry >> STATE_BITS;
       if (orStale) found ||= entry >> STATE_BITS;
     }

@@ -10,10 +10,10 @@ import {
   readOpen,
   startsWithMarker,
 } from '../bgp/message.js';
-import { Update } from '../bgp/update.js';
 import { BeamwatchError, malformed, overLimit } from '../errors.js';
 import { FramedDecoder } from '../feed/framed-decoder.js';
 import type { FeedSink } from '../feed/sink.js';
+import { QUEUE_LENGTH, UpdateQueue } from '../feed/update-queue.js';
 import type { Framing } from '../framer.js';
 import { LIMITS } from '../limits.js';
 import { Reader, uint32At } from '../reader.js';
@@ -80,10 +80,13 @@ export const BMP_FRAMING: Framing = {
   },
 };
 
+/** It is empty between pushes, so one serves every connection. */
+const queue = new UpdateQueue();
+
 /** One router's BMP stream: RFC 7854, 8671 and 9069, and version 4 of draft-ietf-grow-bmp-tlv. */
 export class BmpDecoder extends FramedDecoder {
   private readonly header = new PeerHeader();
-  private readonly update = new Update();
+
   private readonly body = new Reader();
   /** FRR negotiates ADD-PATH with its peers, but sends no identifiers over BMP. */
   private omitsPathIdentifiers = false;
@@ -93,14 +96,37 @@ export class BmpDecoder extends FramedDecoder {
   }
 
   protected readMessage(reader: Reader): void {
-    const version = reader.u8();
-    reader.skip(4);
-    const type = reader.u8();
-    if (type === ROUTE_MONITORING) this.readRouteMonitoring(reader, version);
-    else if (type === PEER_UP) this.readPeerUp(reader);
+    const header = reader.skip(BMP_FRAMING.headerBytes);
+    const version = reader.bytes[header];
+    const type = reader.bytes[header + 5];
+    if (type === ROUTE_MONITORING) {
+      this.readRouteMonitoring(reader, version);
+      return;
+    }
+    this.flush();
+    if (type === PEER_UP) this.readPeerUp(reader);
     else if (type === PEER_DOWN) this.readPeerDown(reader);
     else if (type === INITIATION) this.readInitiation(reader);
     else if (type === TERMINATION) this.readTermination(reader);
+  }
+
+  protected override flush(): void {
+    const { count, entries } = queue;
+    try {
+      if (count > 1) this.sink.expect?.(queue);
+    } finally {
+      queue.count = 0;
+    }
+    for (let i = 0; i < count; i++) {
+      const { peer, asn, view, timestamp, update, fault } = entries[i];
+      peer.asn = asn;
+      try {
+        if (timestamp > 0) this.sink.time?.(timestamp);
+        this.deliver(peer, view, update, fault);
+      } catch (error) {
+        this.skip(error);
+      }
+    }
   }
 
   private readPeer(reader: Reader): BmpPeer {
@@ -110,8 +136,8 @@ export class BmpDecoder extends FramedDecoder {
   }
 
   private readRouteMonitoring(reader: Reader, version: number): void {
-    const peer = this.readPeer(reader);
-    const { view, asWidth } = this.header;
+    const peer = this.header.read(reader);
+    const { view, asWidth, timestamp } = this.header;
     const outbound = view === 'out-pre-policy' || view === 'out-post-policy';
     let addPath: Families = outbound ? peer.addPathOut : peer.addPathIn;
     if (this.omitsPathIdentifiers) addPath = NO_FAMILIES;
@@ -123,7 +149,13 @@ export class BmpDecoder extends FramedDecoder {
     }
     // Whatever follows the BGP message is a vendor's addition.
     if (readBgpMessage(message, this.body) !== BGP_UPDATE) return;
-    this.deliver(peer, view, this.update, this.update.read(this.body, asWidth, addPath));
+    const entry = queue.entries[queue.count];
+    entry.fault = entry.update.read(this.body, asWidth, addPath);
+    entry.peer = peer;
+    entry.asn = peer.asn;
+    entry.view = view;
+    entry.timestamp = timestamp;
+    if (++queue.count === QUEUE_LENGTH) this.flush();
   }
 
   private readPeerUp(reader: Reader): void {

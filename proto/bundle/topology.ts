@@ -8,7 +8,6 @@
  * `row << 2 | relationship`, and each AS's neighbours ascend, so a link is a binary search away.
  */
 import { BeamwatchError } from '../errors.js';
-import { mix } from '../hash.js';
 import { wireText } from '../text/printable.js';
 
 /** What a neighbour is to an AS. */
@@ -21,6 +20,9 @@ export type Relationship = 0 | 1 | 2 | 3;
 export const RELATIONSHIP_NAMES = ['unknown', 'customer', 'provider', 'peer'] as const;
 
 export const NO_ROW = -1;
+
+/** The registries have given out no higher numbers so far. Others are found too, only more slowly. */
+const ASSIGNED_ASNS = 1 << 19;
 
 export function reversed(relationship: Relationship): Relationship {
   if (relationship === CUSTOMER) return PROVIDER;
@@ -44,8 +46,8 @@ export class Topology {
   private readonly customerCounts: Uint32Array;
   private readonly nameOffsets: Uint32Array;
   private readonly names: Uint8Array;
-  /** Open addressing from AS number to row + 1. */
-  private readonly index: Int32Array;
+  /** For each AS number in the assigned range, its row + 1. */
+  private readonly rows = new Int32Array(ASSIGNED_ASNS);
 
   constructor(readonly bytes: Uint8Array) {
     const aligned = bytes.byteOffset % 4 === 0 ? bytes : new Uint8Array(bytes);
@@ -64,8 +66,8 @@ export class Topology {
     this.neighbours = take(neighbourCount);
     this.nameOffsets = take(count + 1);
     this.names = aligned.subarray(at);
-    this.index = new Int32Array(2 ** Math.ceil(Math.log2(2 * count + 2)));
-    this.asns.forEach((asn, row) => (this.index[this.slotOf(asn)] = row + 1));
+    for (let row = 0; row < count && this.asns[row] < ASSIGNED_ASNS; row++)
+      this.rows[this.asns[row]] = row + 1;
   }
 
   get size(): number {
@@ -77,7 +79,7 @@ export class Topology {
   }
 
   rowOf(asn: number): number {
-    return this.index[this.slotOf(asn)] - 1;
+    return asn < ASSIGNED_ASNS ? this.rows[asn] - 1 : this.searchRow(asn);
   }
 
   /** What the AS in row `b` is to the AS in row `a`. */
@@ -130,12 +132,16 @@ export class Topology {
       : wireText(this.names.subarray(this.nameOffsets[row], this.nameOffsets[row + 1]));
   }
 
-  private slotOf(asn: number): number {
-    const mask = this.index.length - 1;
-    let slot = mix(0, asn) & mask;
-    while (this.index[slot] !== 0 && this.asns[this.index[slot] - 1] !== asn)
-      slot = (slot + 1) & mask;
-    return slot;
+  private searchRow(asn: number): number {
+    let low = 0;
+    let high = this.size;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.asns[middle] === asn) return middle;
+      if (this.asns[middle] < asn) low = middle + 1;
+      else high = middle;
+    }
+    return NO_ROW;
   }
 }
 

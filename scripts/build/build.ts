@@ -1,4 +1,4 @@
-/** What tsc does not build: the WebAssembly kernels, the pages' scripts, and the tests. */
+/** What tsc does not build: the WebAssembly kernels, the bundled command and pages, and the tests. */
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -16,17 +16,22 @@ const KERNEL_FLAGS = [
   'simd',
 ];
 
-const KERNELS = {
-  'agent/scoring/dtw': [],
-  'model-export/training/cpu/kernel': [
+function sharedMemory(mostPages: number): string[] {
+  return [
     '--enable',
     'threads',
     '--sharedMemory',
     '--initialMemory',
     '1',
     '--maximumMemory',
-    '32768',
-  ],
+    String(mostPages),
+  ];
+}
+
+const KERNELS = {
+  'agent/scoring/dtw': [],
+  'agent/tables/prefix-trie': sharedMemory(8192),
+  'model-export/training/cpu/kernel': sharedMemory(32_768),
 };
 
 const PAGES = {
@@ -52,6 +57,19 @@ for (const [entry, outfile] of Object.entries(PAGES)) {
     loader: { '.css': 'text' },
   });
 }
+
+await build({
+  entryPoints: ['agent/commands/main.ts'],
+  outdir: 'dist/agent/commands',
+  chunkNames: 'main-[hash]',
+  bundle: true,
+  // What is imported only when it is needed stays so.
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20',
+});
 
 if (existsSync('test')) {
   const tests = readdirSync('test', { recursive: true, encoding: 'utf8' }).filter((name) =>

@@ -1,12 +1,15 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
+import { listRoutes } from '../../agent/service/route-listing.js';
 import { Column } from '../../agent/tables/column.js';
-import { PathStore } from '../../agent/tables/path-store.js';
+import { BLACKHOLE_TAG, PathStore } from '../../agent/tables/path-store.js';
 import { PrefixIndex } from '../../agent/tables/prefix-index.js';
+import { PrefixMap } from '../../agent/tables/prefix-map.js';
 import { AsPath } from '../../proto/bgp/as-path.js';
 import { seededRandom } from '../../proto/hash.js';
-import { Prefix } from '../../proto/prefix.js';
+import { PACKED_WORDS, Prefix } from '../../proto/prefix.js';
+import { bytes, endOfRib, monitoring, peerDown } from '../../scripts/support/wire.js';
 import { Lab, UPSTREAMS } from '../support/lab.js';
 
 // Few distinct bits, so that prefixes nest and collide, on both sides of the roots' bits.
@@ -53,12 +56,18 @@ t.test('the tries agree with a plain list', async (t) => {
       }
     }
     assert.equal(index.count, list.size);
-    for (const probe of pool.filter(({ length }) => length >= 8)) {
+    for (const probe of pool) {
       const inside = [...list.values()].filter(
         ({ prefix }) => probe.covers(prefix) && prefix.length > probe.length,
       );
-      assert.deepEqual(new Set(index.findInside(probe)), new Set(inside.map(({ id }) => id)));
+      assert.deepEqual(index.findInside(probe).sort(), inside.map(({ id }) => id).sort());
+      assert.equal(index.findInside(probe, 2).length, Math.min(2, inside.length));
     }
+    pool.forEach((probe, i) => probe.pack(index.batch, PACKED_WORDS * i));
+    index.readAhead(pool.length);
+    pool.forEach((probe, i) => {
+      if (list.has(String(probe))) assert.equal(index.ids[i], list.get(String(probe)).id);
+    });
   };
   t.doesNotThrow(() =>
     fc.assert(
@@ -69,6 +78,116 @@ t.test('the tries agree with a plain list', async (t) => {
       ),
       { seed: 1, numRuns: 60 },
     ),
+  );
+});
+
+t.test('configured prefixes match as a plain list does', async (t) => {
+  const agrees = (entries, probes) => {
+    const map = new PrefixMap(entries.map((prefix, i) => [prefix, i]));
+    const packed = new Int32Array(PACKED_WORDS);
+    for (const probe of [...entries, ...probes]) {
+      const longest = Math.max(
+        ...entries.filter((entry) => entry.covers(probe)).map(({ length }) => length),
+      );
+      const expected = entries.flatMap((entry, i) =>
+        entry.covers(probe) && entry.length === longest ? [i] : [],
+      );
+      assert.deepEqual(map.match(probe) ?? [], expected);
+      probe.pack(packed, 0);
+      assert.ok(expected.length === 0 || map.mayMatch(packed, 1));
+    }
+  };
+  t.doesNotThrow(() =>
+    fc.assert(fc.property(fc.array(prefixes), fc.array(prefixes), agrees), {
+      seed: 1,
+      numRuns: 300,
+    }),
+  );
+});
+
+t.test('a wrong guess at an id changes nothing', async (t) => {
+  const index = new PrefixIndex();
+  const texts = ['10.0.0.0/8', '10.0.0.0/9', 'a00::/8', '11.0.0.0/8'];
+  const ids = texts.map((text) => index.acquire(Prefix.parse(text)));
+  index.release(ids[3]);
+  for (const guess of ids) {
+    Prefix.parse(texts[0]).pack(index.batch, 0);
+    index.acquireBatch(1, guess);
+    t.equal(index.ids[0], ids[0]);
+  }
+  const store = new PathStore(16);
+  const paths = ['1 2 3', '1 2 {3}', '1 2 4', '(1) 2 3', '1 2', '1 2 3 3'].map((text) =>
+    new AsPath().parse(text),
+  );
+  const known = paths.map((path) => store.acquire(path));
+  const guesses = [...known, store.acquire(paths[0], 0, BLACKHOLE_TAG)];
+  for (const guess of guesses)
+    t.same(
+      paths.map((path) => store.acquire(path, 0, 0, guess)),
+      known,
+    );
+  const freed = store.acquire(new AsPath().parse('7 8'));
+  store.release(freed);
+  const again = store.acquire(new AsPath().parse('7 8'), 0, 0, freed);
+  t.not(
+    store.acquire(new AsPath().parse('8 9')),
+    again,
+    'a freed path is not taken for a live one',
+  );
+});
+
+t.test('UPDATEs that come together do what they do one by one', async (t) => {
+  const outcome = (pool, chunks) => {
+    const lab = new Lab({ config: '[own]\nas = 64500\n[[own.prefix]]\nprefix = "10.0.0.0/8"\n' });
+    for (const chunk of chunks) lab.send(chunk);
+    const { pipeline } = lab;
+    const owners = pool.map((prefix) =>
+      pipeline.knowledge.baseline.ownerOf(pipeline.rib.prefixes.find(prefix)),
+    );
+    const routes = pool.map((prefix) => listRoutes(pipeline, prefix));
+    const alarms = lab
+      .wait(120)
+      .alarms.map(({ kind, severity, prefixes }) => [kind, severity, prefixes]);
+    const result = { owners, routes, alarms, changes: lab.changes };
+    lab.feed.router.disconnect('test');
+    assert.deepEqual([lab.wait(3600).pipeline.rib.entries, pipeline.rib.paths.count], [0, 0]);
+    return result;
+  };
+  const agrees = (pool, steps) => {
+    const messages = steps.map(([upstream, picks, origin]) => {
+      const peer = UPSTREAMS[upstream];
+      const texts = picks.map((pick) => String(pool[pick % pool.length]));
+      if (origin === 0) return monitoring(peer, { withdraw: texts });
+      if (origin === 9) return picks.length > 2 ? peerDown(peer) : endOfRib(peer);
+      return monitoring(peer, { announce: texts, path: [peer.asn, 1 + (origin % 3)] });
+    });
+    assert.deepEqual(outcome(pool, [bytes(...messages)]), outcome(pool, messages));
+  };
+  const step = fc.tuple(fc.nat(2), fc.array(fc.nat(), { minLength: 1, maxLength: 4 }), fc.nat(9));
+  const inputs = [
+    fc.array(prefixes, { minLength: 20, maxLength: 30 }),
+    fc.array(step, { minLength: 80, maxLength: 100 }),
+  ];
+  t.doesNotThrow(() => fc.assert(fc.property(...inputs, agrees), { seed: 1, numRuns: 10 }));
+});
+
+t.test('a first table with a thousand prefixes in one UPDATE, one of them twice', async (t) => {
+  const texts = Array.from({ length: 1000 }, (_, i) => `20.${i >> 8}.${i & 255}.0/24`);
+  const lab = new Lab().announce(
+    UPSTREAMS[0],
+    [...texts.slice(0, 300), texts[7], ...texts.slice(300)],
+    [1, 2],
+  );
+  const { rib, knowledge } = lab.pipeline;
+  t.same([lab.routes, rib.entries, knowledge.baseline.prefixCountOf(2)], [1000, 1000, 1000]);
+  t.same(
+    [
+      ...new Set(
+        texts.map((text) => rib.prefixes.references(rib.prefixes.find(Prefix.parse(text)))),
+      ),
+    ],
+    [2],
+    'the table and the baseline hold one reference each',
   );
 });
 

@@ -134,3 +134,12 @@ t.test(
     );
   },
 );
+
+t.test('an AS has its row whatever its number', async (t) => {
+  const asns = [1, 524_287, 524_288, 4_200_000_000, 4_294_967_295];
+  const chain = buildTopology(asns.slice(1).map((asn, i) => [asns[i], asn, CUSTOMER]));
+  t.same(
+    [...asns, 0, 2, 524_289, 4_294_967_294].map((asn) => chain.rowOf(asn)),
+    [0, 1, 2, 3, 4, -1, -1, -1, -1],
+  );
+});

@@ -248,3 +248,42 @@ t.test('prefixes that happen to fit are not taken for negotiated identifiers', a
       );
   }
 });
+
+t.test('what is decoded ahead is delivered in order, each with its own AS and time', async (t) => {
+  const seen = [];
+  const decoder = new BmpDecoder({
+    expect: ({ count }) => seen.push(`expect ${count}`),
+    time: (seconds) => seen.push(`at ${seconds}`),
+    update: ({ asn }) => seen.push(`update ${asn}`),
+    peerDown: () => seen.push('down'),
+    malformed: () => seen.push('error'),
+  });
+  const at = (time, asn) => monitoring({ ...peer, asn, time }, route);
+  const stream = bytes(
+    at(1, 10),
+    at(2, 20),
+    bmpMessage(0, bytes([9])),
+    at(3, 30),
+    peerDown(peer),
+    at(4, 40),
+  );
+  t.throws(() => decoder.push(bytes(stream, [9, 9, 9, 9, 9, 9])), { code: 'E_FRAMING' });
+  t.equal(
+    seen.join(', '),
+    'expect 2, at 1, update 10, at 2, update 20, error, at 3, update 30, down, at 4, update 40',
+  );
+});
+
+t.test('an UPDATE that straddles chunks keeps its communities until it is delivered', async (t) => {
+  const seen = [];
+  const decoder = new BmpDecoder({ update: (_, __, update) => seen.push(...update.communities()) });
+  const tagged = (value) =>
+    monitoring(peer, { ...route, attributes: [attribute(8, bytes(u16(1), u16(value)))] });
+  const stream = bytes(tagged(1), tagged(2), tagged(3));
+  for (const [start, end] of [[0, 10], [10, -1], [-1]]) decoder.push(stream.subarray(start, end));
+  t.same(seen, [
+    [1, 1],
+    [1, 2],
+    [1, 3],
+  ]);
+});

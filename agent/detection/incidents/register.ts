@@ -34,6 +34,12 @@ export class IncidentRegister {
     return this.byPrefix.size === 0 ? NONE : (this.byPrefix.get(prefix) ?? NONE);
   }
 
+  namesAny(prefixes: Int32Array, count: number): boolean {
+    if (this.byPrefix.size === 0) return false;
+    for (let i = 0; i < count; i++) if (this.byPrefix.has(prefixes[i])) return true;
+    return false;
+  }
+
   /** The incidents to which this route belongs now. */
   holding(prefix: PrefixId, path: PathId): readonly Incident[] {
     const incidents = this.naming(prefix);

@@ -2,10 +2,10 @@ import type { Prefix } from '../../../proto/prefix.js';
 import type { RoutingKind, Scope } from '../../alarms/alarm.js';
 import type { AllowRule, NetworkConfig, OwnPrefix } from '../../config/network-config.js';
 import type { PeerView } from '../../sessions/peer-view.js';
-import { type RoleName, type NeighbourRoles, sendsOnlyItsCone } from '../../sessions/roles.js';
-import type { RouteEvent } from '../../sessions/route-event.js';
-import type { PathStore } from '../../tables/path-store.js';
-import { PrefixMap } from '../../tables/prefix-index.js';
+import { type NeighbourRoles, type RoleName, sendsOnlyItsCone } from '../../sessions/roles.js';
+import type { RouteBatch, RouteEvent } from '../../sessions/route-event.js';
+import type { PathId, PathStore } from '../../tables/path-store.js';
+import { PrefixMap } from '../../tables/prefix-map.js';
 import type { FindingCode } from '../findings.js';
 import type { Route, RouteChange } from '../route-change.js';
 import { originSignature } from '../signature.js';
@@ -26,11 +26,16 @@ export class DeclaredNetwork {
 
   /** A quick test, made on every route, of whether a declared rule or a role could apply to it. */
   concerns({ source, prefix, path }: RouteEvent, paths: PathStore): boolean {
-    const { ases } = this.config;
-    for (let i = 0; i < ases.length; i++) if (paths.includes(path, ases[i])) return true;
+    return this.concernsPath(source, path, paths) || this.own.match(prefix) !== undefined;
+  }
+
+  /** False if none of these routes is concerned or watched. */
+  mayGuard({ source, path, prefixes, count }: RouteBatch, paths: PathStore): boolean {
     return (
-      sendsOnlyItsCone(this.senderRole(source, paths.asn(path, 0))) ||
-      this.own.match(prefix) !== undefined
+      this.concernsPath(source, path, paths) ||
+      this.config.watchedAses.includes(paths.origin(path)) ||
+      this.own.mayMatch(prefixes, count) ||
+      this.watched.mayMatch(prefixes, count)
     );
   }
 
@@ -78,6 +83,12 @@ export class DeclaredNetwork {
         matches(rule.origins, (asn) => asn === origin) &&
         matches(rule.via, (asn) => hops.includes(asn)),
     );
+  }
+
+  private concernsPath(source: PeerView, path: PathId, paths: PathStore): boolean {
+    const { ases } = this.config;
+    for (let i = 0; i < ases.length; i++) if (paths.includes(path, ases[i])) return true;
+    return sendsOnlyItsCone(this.senderRole(source, paths.asn(path, 0)));
   }
 
   private senderRole({ neighbour, passesOn }: PeerView, firstHop: number): RoleName {

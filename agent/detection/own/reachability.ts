@@ -156,7 +156,10 @@ export class Reachability {
     const isSent = (id: PrefixId): boolean =>
       table.anyPath(id, false) !== NO_PATH && !prefixes.isDefault(id);
     if ([prefixes.find(prefix), ...prefixes.coversOf(prefix)].some(isSent)) return true;
-    const parts = [...prefixes.findInside(prefix)].filter(isSent).map((id) => prefixes.read(id));
+    const parts = prefixes
+      .findInside(prefix)
+      .filter(isSent)
+      .map((id) => prefixes.read(id));
     const outermost = parts.filter((part) => !prefixes.coversOf(part).some(isSent));
     return outermost.reduce((share, { length }) => share + 2 ** (prefix.length - length), 0) >= 1;
   }

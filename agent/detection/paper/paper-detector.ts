@@ -37,6 +37,10 @@ export class PaperDetector implements Detector {
     // The paper learns nothing from tables.
   }
 
+  dumpedTogether(): boolean {
+    return true;
+  }
+
   wasDumping(): void {
     // One vantage point's few changes make no event anomalous.
   }

@@ -1,0 +1,32 @@
+import { Update } from '../bgp/update.js';
+import type { BeamwatchError } from '../errors.js';
+import type { Peer, View } from './sink.js';
+
+/** Enough for the sink to overlap its waits for memory, and few enough to stay in the cache. */
+export const QUEUE_LENGTH = 32;
+
+const NOBODY: Peer = {
+  key: '',
+  address: '',
+  asn: 0,
+  vrf: undefined,
+  vrfName: undefined,
+  localAsn: undefined,
+};
+
+export class QueuedUpdate {
+  peer = NOBODY;
+  /** As this message gave it: a later one may have changed the peer's. */
+  asn = 0;
+  view: View = 'pre-policy';
+  /** Unix seconds, or 0 when the router gives none. */
+  timestamp = 0;
+  fault: BeamwatchError | undefined = undefined;
+  readonly update = new Update();
+}
+
+/** UPDATEs that are decoded, but not yet delivered. */
+export class UpdateQueue {
+  count = 0;
+  readonly entries = Array.from({ length: QUEUE_LENGTH }, () => new QueuedUpdate());
+}
