@@ -62,7 +62,16 @@ export class Pipeline {
       (asn, neighbour) => this.knowledge.model?.relationship(asn, neighbour) ?? UNRELATED,
     );
     this.routers = new Routers(
-      { rib, monitor: this.monitor, clock, log, roles, policy: config.bmp, neighbourCount: 0 },
+      {
+        rib,
+        monitor: this.monitor,
+        clock,
+        log,
+        roles,
+        policy: config.bmp,
+        neighbourCount: 0,
+        views: undefined,
+      },
       runTask,
     );
     const context: DetectorContext = {

@@ -91,14 +91,12 @@ export class Baseline {
   shareInside(origin: number, block: Prefix, beside: Prefix): number {
     const besideId = this.prefixes.find(beside);
     const isWeak = this.isSelfAppointed(besideId);
-    let [owned, all] = [0, 0];
-    for (const id of this.prefixes.findInside(block, MOST_NEARBY)) {
-      const owner = this.ownerOf(id);
-      if (id === besideId || owner === undefined) continue;
-      if (owner === origin && (isWeak || !this.isSelfAppointed(id))) owned++;
-      all++;
-    }
-    return owned && owned / all;
+    const isOwned = (id: PrefixId): boolean => id !== besideId && this.lastSeen(id) >= 0;
+    const all = this.prefixes.findInside(block, MOST_NEARBY, isOwned);
+    const owned = all.filter(
+      (id) => this.ownerOf(id) === origin && (isWeak || !this.isSelfAppointed(id)),
+    );
+    return owned.length && owned.length / all.length;
   }
 
   /** The owners of the covers that tables have shown. */
@@ -209,7 +207,7 @@ export class Baseline {
     }
   }
 
-  /** Takes over the caller's reference to the prefix, and returns true, unless it needs none. */
+  /** Returns whether it has kept the caller's reference to the prefix. */
   restoreOwner(id: PrefixId, origin: number, hour: number, isSelfAppointed: boolean): boolean {
     const stamp = (isSelfAppointed ? SELF_APPOINTED : 0) | (hour + 1);
     return this.lastSeen(id) < 0 && this.addOwner(id, origin, stamp);
@@ -249,7 +247,7 @@ export class Baseline {
     yield* this.facts.expire();
   }
 
-  /** A table's paths share their first hops with the one before. Returns how many were just learnt. */
+  /** Returns how many first hops this path shares with the one before, which has taught them. */
   private replaceLastPath(hops: ArrayLike<number>, count: number): number {
     const { lastPath: last } = this;
     const most = last.hour === this.facts.hour ? Math.min(count, last.count) : 0;

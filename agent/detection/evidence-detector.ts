@@ -1,4 +1,4 @@
-import { Prefix } from '../../proto/prefix.js';
+import { type Family, Prefix } from '../../proto/prefix.js';
 import type { StoredAlarm } from '../alarms/alarm.js';
 import type { NetworkConfig } from '../config/network-config.js';
 import type { ScoreThreshold } from '../scoring/score-threshold.js';
@@ -105,9 +105,12 @@ export class EvidenceDetector implements Detector {
       this.learning.fromTable(event);
   }
 
+  trustsTable(source: PeerView, family: Family): boolean {
+    return this.learning.trustIn(source, family) !== 'none';
+  }
+
   dumpedTogether(routes: RouteBatch): boolean {
     const isPlain =
-      this.learning.trustIn(routes.source, routes.family) !== 'none' &&
       !this.incidents.register.namesAny(routes.ids, routes.count) &&
       !this.network.mayGuard(routes, this.context.rib.paths);
     if (isPlain) this.learning.fromTableBatch(routes);

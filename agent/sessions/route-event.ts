@@ -37,7 +37,6 @@ export function standingRoute(
 /** Routes of a first table that came in one UPDATE, and so differ only in their prefixes. */
 export interface RouteBatch {
   source: PeerView;
-  family: Family;
   path: PathId;
   count: number;
   /** The prefixes, packed and by id. */
@@ -49,11 +48,14 @@ export function isChange({ oldPath, path }: RouteEvent): boolean {
   return oldPath !== NO_PATH && oldPath !== path;
 }
 
+/** While it is called the monitor holds a batch in the prefix index, so it must acquire no prefix. */
 export interface RouteObserver {
   /** A hint that routes to these prefixes will come next. */
   expect?(prefixes: Int32Array, count: number): void;
   /** A route of a table with which there is no earlier one to compare. */
   dumped(event: RouteEvent): void;
+  /** Whether this table is believed as it comes. One that is judged is stored route by route. */
+  trustsTable(source: PeerView, family: Family): boolean;
   /** Takes these as it would take each from `dumped`, or returns false to be given each. */
   dumpedTogether(routes: RouteBatch): boolean;
   /** In hindsight, what this peer has announced since that time was the start of its table. */

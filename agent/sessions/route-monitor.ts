@@ -9,7 +9,7 @@ import {
   PASSED_ON_TAG,
   type PathId,
 } from '../tables/path-store.js';
-import { NO_PREFIX } from '../tables/prefix-index.js';
+import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Rib } from '../tables/route-table.js';
 import type { PeerView } from './peer-view.js';
@@ -50,27 +50,39 @@ export class RouteMonitor {
     const event = (this.event ??= standingRoute(source, prefix, NO_PREFIX, path));
     event.source = source;
     event.path = path;
-    event.prefixId = scout.prefixGuesses[place];
     try {
-      for (let done = 0; done < update.announced.count;)
-        done += this.announceBatch(event, update.announced, done, fromTableDump);
+      const { announced } = update;
+      for (let done = 0; done < announced.count;) {
+        const count = this.acquirePrefixes(
+          announced,
+          done,
+          done === 0 ? scout.prefixGuesses[place] : NO_PREFIX,
+        );
+        this.announceBatch(event, announced, done, count, fromTableDump);
+        done += count;
+      }
     } finally {
       this.rib.paths.release(path);
     }
   }
 
-  /** Returns how many routes it has dealt with. The event comes with a guess at the first prefix. */
+  /** Makes the list's next prefixes the batch of the index, and returns how many they are. */
+  private acquirePrefixes(list: NlriList, first: number, guess: PrefixId): number {
+    const { prefixes } = this.rib;
+    const count = Math.min(BATCH_SIZE, list.count - first);
+    list.pack(first, count, prefixes.batch, 0);
+    return prefixes.acquireBatch(count, guess);
+  }
+
   private announceBatch(
     event: RouteEvent,
     list: NlriList,
     first: number,
+    count: number,
     fromTableDump: boolean,
-  ): number {
+  ): void {
     const { prefixes } = this.rib;
     const { ids } = prefixes;
-    const wanted = Math.min(BATCH_SIZE, list.count - first);
-    list.pack(first, wanted, prefixes.batch, 0);
-    const count = prefixes.acquireBatch(wanted, first === 0 ? event.prefixId : NO_PREFIX);
     const loaded = this.loadFirstTable(event, list.plainFamily, count);
     try {
       if (loaded > 0) this.reportLoaded(event, list, first, loaded);
@@ -81,7 +93,6 @@ export class RouteMonitor {
     } finally {
       for (let i = loaded; i < count; i++) prefixes.release(ids[i]);
     }
-    return count;
   }
 
   /** A first table's routes replace nothing, and are stored in one go. Returns how many were. */
@@ -91,20 +102,18 @@ export class RouteMonitor {
     count: number,
   ): number {
     const { paths, prefixes } = this.rib;
-    if (family === undefined || !source.dump(family).isFirst || paths.length(path) === 0) return 0;
+    if (family === undefined || paths.length(path) === 0) return 0;
+    const dump = source.dump(family);
+    if (!dump.isFirst || !this.observer?.trustsTable(source, family)) return 0;
     const loaded = source.table.adopt(prefixes.ids, count, path);
-    source.dump(family).gainFirst(this.clock.now, loaded, paths.origin(path));
+    dump.gainFirst(this.clock.now, loaded, paths.origin(path));
     return loaded;
   }
 
   private reportLoaded(event: RouteEvent, list: NlriList, first: number, count: number): void {
     const { source, path } = event;
     const { batch: prefixes, ids } = this.rib.prefixes;
-    const family = list.plainFamily ?? 4;
-    if (
-      !source.original &&
-      this.observer?.dumpedTogether({ source, family, path, count, prefixes, ids })
-    )
+    if (!source.original && this.observer?.dumpedTogether({ source, path, count, prefixes, ids }))
       return;
     event.oldPath = NO_PATH;
     event.oldPrefixId = NO_PREFIX;

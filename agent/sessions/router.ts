@@ -29,6 +29,8 @@ export interface RouterContext {
   roles: NeighbourRoles;
   /** The neighbours of all routers. */
   neighbourCount: number;
+  /** The views of all routers. Whoever adds or drops one clears this. */
+  views: readonly PeerView[] | undefined;
 }
 
 /** A router, or a route collector, and its peers. It outlives its connections. */
@@ -185,6 +187,7 @@ export class Router {
         continue;
       this.neighbours.delete(key);
       this.context.neighbourCount--;
+      this.context.views = undefined;
     }
   }
 
@@ -257,6 +260,7 @@ export class Router {
     if (this.kind === 'router') source.beginDump(this.context.clock.now);
     if (view === 'loc-rib' && source.watched) this.shared.locRib = source;
     neighbour.views.set(view, source);
+    this.context.views = undefined;
     return source;
   }
 

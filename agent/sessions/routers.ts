@@ -72,16 +72,11 @@ export class Routers {
       for (const neighbour of router.neighbours.values()) router.assignRole(neighbour);
   }
 
-  /** Those of the outside view too. */
-  views(): PeerView[] {
-    const views: PeerView[] = [];
-    const add = ({ neighbours }: Router): void => {
-      for (const neighbour of neighbours.values())
-        for (const view of neighbour.views.values()) views.push(view);
-    };
-    this.all.forEach(add);
-    this.outside.forEach(add);
-    return views;
+  /** Those of the outside view too. The list is never changed, only replaced. */
+  views(): readonly PeerView[] {
+    return (this.context.views ??= [...this.all, ...this.outside.values()].flatMap((router) => [
+      ...router.views(),
+    ]));
   }
 
   get routeCount(): number {
@@ -114,9 +109,7 @@ export class Routers {
   tick(): void {
     const { now } = this.context.clock;
     this.startedAt ??= now;
-    for (const router of this.all)
-      for (const { views } of router.neighbours.values())
-        for (const view of views.values()) view.tick(now);
+    for (const view of this.views()) if (!view.isOutside) view.tick(now);
     const { added } = this.context.rib.prefixes;
     if (now >= this.nextSweepAt) {
       this.nextSweepAt = now + SWEEP_INTERVAL;

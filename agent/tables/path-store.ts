@@ -70,6 +70,7 @@ export class PathStore {
     return id;
   }
 
+  /** It leaves the path in `candidate`, for `find` and `add`. */
   hashOf(path: AsPath, skip: number): number {
     const { candidate } = this;
     let length = 0;

@@ -41,9 +41,9 @@ let compiled: WebAssembly.Module | undefined;
  * prefixes by it, so the tries exist once however many peers there are.
  */
 export class PrefixIndex {
-  /** Packed prefixes, to be filled before `acquireBatch` or `readAhead`. */
+  /** Packed prefixes, to be filled before `acquireBatch` or `readAhead`. `acquire` uses it too. */
   readonly batch: Int32Array;
-  /** Their ids. The next of those calls, or of `acquire`, overwrites them. */
+  /** Their ids, until the next of those three calls. */
   readonly ids: Int32Array;
   /** The result of the last `findCovering`. */
   readonly covering: Int32Array;
@@ -90,7 +90,7 @@ export class PrefixIndex {
     return this.ids[0];
   }
 
-  /** The same for the batch, as far as the limit allows. Returns how many that were. */
+  /** The same for the batch. Returns how many fit under the limit, and throws if none does. */
   acquireBatch(count: number, firstGuess = NO_PREFIX): number {
     const acquired = this.trie.acquire(count, firstGuess);
     if (acquired === 0) throw overLimit('prefixes', this.limit);
@@ -133,15 +133,15 @@ export class PrefixIndex {
     return covers;
   }
 
-  /** The longer prefixes inside this one, or the first `most` of them. */
-  findInside(prefix: Prefix, most = Infinity): PrefixId[] {
+  /** The first `most` of the longer prefixes inside this one. `counts` must not use the index. */
+  findInside(prefix: Prefix, most = Infinity, counts?: (id: PrefixId) => boolean): PrefixId[] {
     const parts: PrefixId[] = [];
     prefix.pack(this.query, 0);
     this.trie.beginInside();
     while (parts.length < most) {
       const id = this.trie.nextInside();
       if (id === NO_PREFIX) break;
-      parts.push(id);
+      if (counts?.(id) ?? true) parts.push(id);
     }
     return parts;
   }

@@ -59,6 +59,7 @@ const QUERY_BYTES: u32 = 20;
 const BATCH_SIZE: u32 = 256;
 
 // What the caller writes and reads: one prefix, a batch of them, their ids, and a prefix's covers.
+// They lie where the compiler would put static data, so the kernel must have none.
 export const QUERY: usize = 1024;
 export const BATCH: usize = QUERY + QUERY_BYTES;
 export const IDS: usize = BATCH + QUERY_BYTES * BATCH_SIZE;

@@ -90,6 +90,8 @@ export class BmpDecoder extends FramedDecoder {
   private readonly body = new Reader();
   /** FRR negotiates ADD-PATH with its peers, but sends no identifiers over BMP. */
   private omitsPathIdentifiers = false;
+  /** The time of a Route Monitoring message that has not made it into the queue, or 0. */
+  private unqueuedTime = 0;
 
   constructor(sink: FeedSink) {
     super(BMP_FRAMING, sink);
@@ -124,9 +126,11 @@ export class BmpDecoder extends FramedDecoder {
         if (timestamp > 0) this.sink.time?.(timestamp);
         this.deliver(peer, view, update, fault);
       } catch (error) {
-        this.skip(error);
+        this.reportSkipped(error);
       }
     }
+    if (this.unqueuedTime > 0) this.sink.time?.(this.unqueuedTime);
+    this.unqueuedTime = 0;
   }
 
   private readPeer(reader: Reader): BmpPeer {
@@ -138,6 +142,7 @@ export class BmpDecoder extends FramedDecoder {
   private readRouteMonitoring(reader: Reader, version: number): void {
     const peer = this.header.read(reader);
     const { view, asWidth, timestamp } = this.header;
+    this.unqueuedTime = timestamp;
     const outbound = view === 'out-pre-policy' || view === 'out-post-policy';
     let addPath: Families = outbound ? peer.addPathOut : peer.addPathIn;
     if (this.omitsPathIdentifiers) addPath = NO_FAMILIES;
@@ -148,13 +153,17 @@ export class BmpDecoder extends FramedDecoder {
       addPath |= outbound ? capabilities.sendsAddPath : capabilities.receivesAddPath;
     }
     // Whatever follows the BGP message is a vendor's addition.
-    if (readBgpMessage(message, this.body) !== BGP_UPDATE) return;
+    if (readBgpMessage(message, this.body) !== BGP_UPDATE) {
+      this.flush();
+      return;
+    }
     const entry = queue.entries[queue.count];
     entry.fault = entry.update.read(this.body, asWidth, addPath);
     entry.peer = peer;
     entry.asn = peer.asn;
     entry.view = view;
     entry.timestamp = timestamp;
+    this.unqueuedTime = 0;
     if (++queue.count === QUEUE_LENGTH) this.flush();
   }
 

@@ -1,6 +1,6 @@
 /**
- * The agent at rest: idle memory and CPU, what the outside view, RPKI and a model swap add, the worst
- * ordinary moment, and the time to restart.
+ * The agent at rest: idle memory and CPU, what the outside view, RPKI and a model swap add, and the
+ * time to restart.
  *
  *   node dist/scripts/bench/footprint.js --model FILE --other-model FILE --trust FILE --rpki FILE
  *
@@ -21,7 +21,7 @@ import { MODEL_OPTIONS, modelFlags, openModel } from './options.js';
 import { cpuSeconds, mebibytes, peakWithChildren, settledCpuSeconds } from './process-meter.js';
 
 const IDLE_SECONDS = 20;
-const POST_POLICY = 0x40;
+
 const { values } = parseArgs({
   options: { ...MODEL_OPTIONS, 'other-model': { type: 'string' }, rpki: { type: 'string' } },
 });
@@ -79,19 +79,13 @@ for (const next of models) {
   await reload('model swapped', outside, /using model/);
 }
 
-const feed = new FullFeed((await openModel(values)).topology, 3);
-const router = await agent.connect(initiation('edge'));
-for (const peer of feed.peers)
-  for (const view of [peer, feed.through(peer, { ...peer, flags: POST_POLICY })])
-    for (const chunk of feed.table(view)) await send(router, chunk);
-await settledCpuSeconds(agent.pid);
-replaceModel(models[0]);
-await reload(
-  'three tables in both views, the outside view, RPKI and a model swap at once',
-  outside + rpki,
-  /using model[^]*RPKI: \d|RPKI: \d[^]*using model/,
-);
 await agent.stop();
 ris.stop();
 writeFileSync(config, '');
+const restarted = await start('restart');
+const feed = new FullFeed((await openModel(values)).topology, 1);
+const router = await restarted.connect(initiation('edge'));
+for (const chunk of feed.table(feed.peers[0])) await send(router, chunk);
+await settledCpuSeconds(restarted.pid);
+await restarted.stop();
 await (await start('restart with the memory of a full table')).stop();

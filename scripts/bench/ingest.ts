@@ -13,6 +13,7 @@ import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
+import { askAgent } from '../../agent/service/control-socket.js';
 import { print, usageError } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RunningAgent, send } from '../support/running-agent.js';
@@ -190,7 +191,7 @@ async function churn(agent: RunningAgent, router: Socket): Promise<void> {
   }
 }
 
-/** While one router is heavy work, asks for `status` and has another router hijack a prefix. */
+/** While one router is heavy work, asks for `status` and `routes`, and has another router hijack a prefix. */
 async function stalls(): Promise<void> {
   const timer = await TrapTimer.listen();
   const env = { NODE_OPTIONS: `--import=${new URL('stall-probe.js', import.meta.url).href}` };
@@ -214,6 +215,8 @@ async function stalls(): Promise<void> {
         const asked = performance.now();
         await agent.status();
         status = Math.max(status, performance.now() - asked);
+        for (const prefix of ['::/0', '0.0.0.0/0'])
+          await askAgent(agent.stateDir, { command: 'routes', prefix });
         trap = Math.max(trap, await timer.measure(other));
       } while (!(await Promise.race([poured, setTimeout(100, false)])));
       print(

@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { SEVERITIES } from '../../agent/alarms/alarm.js';
+import { Prefix } from '../../proto/prefix.js';
 import { DAY, HOUR, isoTime } from '../../proto/text/time.js';
 import { endOfRib, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet, toyModel } from '../support/environment.js';
@@ -185,4 +186,33 @@ t.test('an allow rule that ends brings its routes back, however long it ran', as
   const lab = new Lab({ model, config }).send(tablesOf()).wait(HOUR).announce(peer, PART, HIJACK);
   t.same(lab.wait(9.9 * DAY).loud, []);
   t.match(lab.wait(0.2 * DAY).loud, [{ severity: 'warning', state: 'open' }]);
+});
+
+t.test('a returning table is judged however many routes an UPDATE holds', async (t) => {
+  const texts = stubs.slice(100, 200).map((stub) => internet.prefix(stub));
+  const lab = new Lab({ model })
+    .send(
+      tablesOf([peer]),
+      peerUp(secondPeer),
+      routesOf(secondPeer, stubs.slice(0, 10)),
+      endOfRib(secondPeer),
+    )
+    .rpki(stubs.map((stub) => [internet.prefix(stub), stub]))
+    .wait(HOUR)
+    .send(peerDown(secondPeer))
+    .wait(2 * HOUR)
+    .send(peerUp(secondPeer))
+    .announce(secondPeer, texts, internet.path(secondPeer.asn, attacker));
+  t.match(lab.wait(120).loud, [{ kind: 'origin-hijack', responsible: [attacker] }]);
+});
+
+t.test("a flood of host routes does not enlarge a hijacker's share of a block", async (t) => {
+  const { rib, knowledge } = new Lab().pipeline;
+  const acquire = (text) => rib.prefixes.acquire(Prefix.parse(text));
+  for (let i = 0; i <= 200; i++) knowledge.baseline.setOwner(acquire(`50.0.${i}.0/24`), 666 + i, 0);
+  for (let i = 0; i < 512; i++) acquire(`50.0.${1 + (i >> 8)}.${i & 255}/32`);
+  t.equal(
+    knowledge.baseline.shareInside(666, Prefix.parse('50.0.0.0/16'), Prefix.parse('50.0.200.0/24')),
+    1 / 200,
+  );
 });

@@ -3,6 +3,7 @@ import t from 'tap';
 import { alarmLine } from '../../agent/alarms/wording.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { NeighbourRoles } from '../../agent/sessions/roles.js';
+import { PROVIDER } from '../../proto/bundle/topology.js';
 import { HOUR } from '../../proto/text/time.js';
 import {
   attribute,
@@ -332,4 +333,25 @@ t.test('a customer that also peers stays a customer', async (t) => {
   for (const role of ['customer', 'peer'])
     roles.assign({ routerName: 'edge', peer: { asn: 7, key: role, localAsn: OWN_ASN, role } });
   t.equal(roles.of(7), 'customer');
+});
+
+t.test(
+  "a customer that only the model knows cannot pass a leak off as an upstream's table",
+  async (t) => {
+    const [localAsn] = model.neighbours(customer.asn, PROVIDER);
+    const lab = new Lab({ model }).send(peerUp(customer, { localAsn }));
+    t.same(told(leak(lab, [customer])), [`warning neighbour-leak ${customer.asn}`]);
+  },
+);
+
+t.test('an Adj-RIB-Out that was not kept from its start proves no absence', async (t) => {
+  const lab = isp({ config: '' });
+  lab.pipeline.configure(parseConfig(OWN));
+  lab.announce(out(first), MINE, [OWN_ASN]).wait(60).withdraw(out(first), MINE);
+  t.same(told(lab), [], 'the second upstream may still have it');
+  lab.send(peerDown(first), peerDown(second), tablesOf([first, second]));
+  for (const upstream of [first, second])
+    lab.announce(out(upstream), MINE, [OWN_ASN]).send(endOfRib(out(upstream)));
+  lab.wait(600).withdraw(out(first), MINE).withdraw(out(second), MINE);
+  t.same(told(lab), ['critical own-prefix-unannounced'], 'new sessions are kept whole');
 });

@@ -265,12 +265,14 @@ t.test('what is decoded ahead is delivered in order, each with its own AS and ti
     bmpMessage(0, bytes([9])),
     at(3, 30),
     peerDown(peer),
-    at(4, 40),
+    monitoring({ ...peer, time: 4 }, bgpMessage(2, bytes([0, 9]))),
+    monitoring({ ...peer, time: 5 }, bgpMessage(4, bytes())),
+    at(6, 40),
   );
   t.throws(() => decoder.push(bytes(stream, [9, 9, 9, 9, 9, 9])), { code: 'E_FRAMING' });
   t.equal(
     seen.join(', '),
-    'expect 2, at 1, update 10, at 2, update 20, error, at 3, update 30, down, at 4, update 40',
+    'expect 2, at 1, update 10, at 2, update 20, error, at 3, update 30, down, at 4, error, at 5, at 6, update 40',
   );
 });
 

@@ -16,7 +16,7 @@ const SPREADING_PEERS = 3;
 export class Assessment {
   constructor(private readonly context: DetectorContext) {}
 
-  badRoutes(incident: Incident, prefix: PrefixId, views?: PeerView[]): HeldRoute[] {
+  badRoutes(incident: Incident, prefix: PrefixId, views?: readonly PeerView[]): HeldRoute[] {
     const { routers, rib } = this.context;
     return routers.routesFor(prefix, views).filter(({ path }) => incident.marks(rib.paths, path));
   }

@@ -38,6 +38,11 @@ const TRANSITIONS: Record<IncidentState, Partial<Record<IncidentEvent, IncidentS
 /** One suspect's doing, from its first bad route until a day after its last. */
 export class Incident {
   readonly record: AlarmRecord;
+  /** It concerns the operator's own or a watched network. */
+  readonly isUrgent: boolean;
+  /** It rests on `[own]` or on a neighbour's role. */
+  readonly isBreach: boolean;
+  private readonly isNeighbours: boolean;
   state: IncidentState;
   stateSince: number;
   /** The strongest single verdict so far. */
@@ -85,6 +90,9 @@ export class Incident {
       bounds: this.bounds,
       signatures: [...this.signatures.values()],
     }));
+    this.isUrgent = key.split(' ').includes('own');
+    this.isBreach = /^(own-|neighbour |path-poisoning)/.test(key);
+    this.isNeighbours = key.startsWith('neighbour ');
     this.state = this.record.alarm.state === 'open' ? 'active' : 'cleared';
     this.stateSince = now;
   }
@@ -93,19 +101,9 @@ export class Incident {
     return this.state === 'active' || this.state === 'returning';
   }
 
-  /** It concerns the operator's own or a watched network. */
-  get isUrgent(): boolean {
-    return this.key.split(' ').includes('own');
-  }
-
-  /** It rests on `[own]` or on a neighbour's role. */
-  get isBreach(): boolean {
-    return /^(own-|neighbour |path-poisoning)/.test(this.key);
-  }
-
   /** For a neighbour's incident, that neighbour. */
   get neighbour(): number | undefined {
-    return this.key.startsWith('neighbour ') ? this.record.alarm.responsible[0] : undefined;
+    return this.isNeighbours ? this.record.alarm.responsible[0] : undefined;
   }
 
   /** Someone was told of it, and it ended only because its routes went. */

@@ -37,6 +37,10 @@ export class PaperDetector implements Detector {
     // The paper learns nothing from tables.
   }
 
+  trustsTable(): boolean {
+    return true;
+  }
+
   dumpedTogether(): boolean {
     return true;
   }
