@@ -2,7 +2,7 @@
  * Installs the packages as users would, and gets an alarm from each. It compiles SQLite and, as
  * root, installs and purges a .deb, so it is no part of `npm test`.
  */
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
 import {
   appendFileSync,
   chmodSync,
@@ -12,6 +12,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import t from 'tap';
 import { VERSION } from '../proto/version.js';
 import { freePort, RunningAgent, until } from '../scripts/support/running-agent.js';
@@ -27,6 +28,14 @@ const sh = (command, words, cwd = ROOT, env = {}) =>
     stdio: 'pipe',
     env: { ...process.env, NODE_OPTIONS: '', ...env },
   });
+/** For the slow steps, during which another package is checked. */
+const slowly = async (command, words, cwd = ROOT, env = {}) =>
+  (
+    await promisify(execFile)(command, words, {
+      cwd,
+      env: { ...process.env, NODE_OPTIONS: '', ...env },
+    })
+  ).stdout;
 const FEED = bytes(
   initiation('edge'),
   tablesOf(),
@@ -114,10 +123,12 @@ async function installWithNpm(t, source) {
   const project = scratchFolder();
   writeFileSync(join(project, 'package.json'), '{}');
   // An unoptimised SQLite compiles in a quarter of the time.
-  sh('npm', ['install', source], project, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: '2' });
+  await slowly('npm', ['install', source], project, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: '2' });
   t.notOk(existsSync(join(project, 'node_modules/webgpu')), 'the GPU package is left out');
   await trainReplayAndRun(t, join(project, 'node_modules/.bin'));
 }
+
+t.jobs = 3;
 
 t.test('the tarball', async (t) => {
   const folder = scratchFolder();
@@ -133,7 +144,7 @@ t.test(
   async (t) => {
     if (existsSync('/var/lib/beamwatch'))
       throw new Error('beamwatch is installed on this machine, and this test would purge it');
-    const deb = join(ROOT, sh('node', ['dist/scripts/package/deb.js']).split(':')[0]);
+    const deb = join(ROOT, (await slowly('node', ['dist/scripts/package/deb.js'])).split(':')[0]);
     t.match(await run('lintian', ['--allow-root', '--fail-on', 'error,warning', deb]), { code: 0 });
     t.notMatch(sh('dpkg-deb', ['--contents', deb]), /webgpu\/|darwin|win32/);
     t.notMatch(sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);

@@ -3,6 +3,7 @@ import { counted } from '../../proto/text/printable.js';
 import { DAY, describeDuration, HOUR, MINUTE, unixTime } from '../../proto/text/time.js';
 import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
+import { FORGET_ROUTER_AFTER } from '../sessions/routers.js';
 import { readSetting, writeSetting } from '../store/settings.js';
 import type { Agent } from './agent.js';
 import { blindFeeds } from './blind-feeds.js';
@@ -10,7 +11,6 @@ import { blindFeeds } from './blind-feeds.js';
 /** A router may restart, and a receiver may hiccup, without anyone being told. */
 const ROUTER_GRACE = 2 * MINUTE;
 const OUTPUT_GRACE = MINUTE;
-const FORGET_ROUTER_AFTER = 7 * DAY;
 const LEAST_FREE_BYTES = 16 * 1024 * 1024;
 
 /** Finds the ways in which the agent cannot see or cannot tell. */

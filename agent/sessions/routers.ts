@@ -13,7 +13,7 @@ import { Router, type RouterContext } from './router.js';
 const SWEEP_INTERVAL = 15 * MINUTE;
 /** So many new prefixes bring a sweep forward, or a flood that comes and goes would pile up. */
 const CHURN_PREFIXES = 65_536;
-const FORGET_ROUTER_AFTER = 7 * DAY;
+export const FORGET_ROUTER_AFTER = 7 * DAY;
 
 export interface HeldRoute {
   source: PeerView;
