@@ -45,20 +45,25 @@ export class AlarmRecord {
     if (this.addedPrefixes.push(prefix) >= PREFIXES_PER_WRITE) this.publish(undefined);
   }
 
-  addChange(neighbour: Neighbour, patterns: Pattern[], seenAt = this.clock.iso): void {
+  addChange(neighbour: Neighbour, patterns: Pattern[], seenAt?: string): void {
     this.changed = true;
     this.alarm.changes++;
     for (const pattern of patterns) this.patternCounts[pattern]++;
     this.addPeer(neighbour, seenAt);
   }
 
-  addPeer({ routerName, peer }: Neighbour, seenAt = this.clock.iso): void {
+  addPeer({ routerName, peer }: Neighbour, seenAt?: string): void {
     const { peers } = this.alarm;
     if (
       peers.length < MOST_PEERS &&
       !peers.some(({ router, address }) => router === routerName && address === peer.address)
     ) {
-      peers.push({ router: routerName, address: peer.address, asn: peer.asn, firstSeenAt: seenAt });
+      peers.push({
+        router: routerName,
+        address: peer.address,
+        asn: peer.asn,
+        firstSeenAt: seenAt ?? this.clock.iso,
+      });
       this.changed = true;
     }
   }

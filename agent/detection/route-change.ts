@@ -83,7 +83,8 @@ export function validityOf(
 
 export function routeOf(prefix: Prefix, path: PathId, rib: Rib, knowledge: Knowledge): Route {
   const validity = validityOf(prefix, path, rib, knowledge);
-  const hops = Array.from(scratch.subarray(0, rib.paths.readHops(path, scratch)));
+  const hops: number[] = [];
+  for (let i = 0, count = rib.paths.readHops(path, scratch); i < count; i++) hops.push(scratch[i]);
   return {
     prefix,
     hops,

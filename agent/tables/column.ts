@@ -16,6 +16,9 @@ const LEAST_DENSE_COUNT = 4096;
 const IDS_PER_DENSE_ENTRY = 8;
 const BATCH = 4096;
 
+/** A plain array is searched several times as fast as one on a resizable buffer. */
+const copied = new Int32Array(BATCH);
+
 export class Column {
   count = 0;
   /** Pairs of id and value, with linear probing. */
@@ -95,9 +98,11 @@ export class Column {
   private idsFrom(first: PrefixId, bits: number): PrefixId[] {
     const ids: PrefixId[] = [];
     const values = this.dense?.data;
+    const end = Math.min(first + BATCH, this.highestId + 1);
     // It may have been emptied, and filled again as a hash table, since the last batch.
-    for (let id = first, end = Math.min(first + BATCH, this.highestId + 1); id < end; id++)
-      if (((values ? values[id] : this.get(id)) & bits) !== 0) ids.push(id);
+    if (values) copied.set(values.subarray(first, end));
+    else for (let id = first; id < end; id++) copied[id - first] = this.get(id);
+    for (let i = 0; i < end - first; i++) if ((copied[i] & bits) !== 0) ids.push(first + i);
     return ids;
   }
 

@@ -127,7 +127,7 @@ export class Topology {
 
   /** Empty when the model has no name for the AS. */
   name(row: number): string {
-    return row === NO_ROW
+    return row === NO_ROW || this.nameOffsets[row] === this.nameOffsets[row + 1]
       ? ''
       : wireText(this.names.subarray(this.nameOffsets[row], this.nameOffsets[row + 1]));
   }

@@ -1,5 +1,7 @@
 import { LIMITS } from '../limits.js';
 
+const UTF8 = new TextDecoder();
+
 // Controls, line separators, and the invisible characters that reorder or hide text.
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
@@ -21,7 +23,7 @@ export function quoted(text: string): string {
 
 /** Text as a router or validator sent it, on one line and of bounded length. */
 export function wireText(bytes: Uint8Array): string {
-  const text = new TextDecoder().decode(bytes.subarray(0, 4 * LIMITS.routerTextCharacters));
+  const text = UTF8.decode(bytes.subarray(0, 4 * LIMITS.routerTextCharacters));
   const oneLine = text.replace(/[\s\0]+/g, ' ').trim();
   return shortened(printable(oneLine), LIMITS.routerTextCharacters);
 }

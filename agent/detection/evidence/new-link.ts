@@ -32,9 +32,10 @@ export function isNewLink(
  * near end of a new link. Returns the indexes of those ends.
  */
 export function newLinksOf(hops: number[], knowledge: Knowledge): number[] {
-  return hops.flatMap((asn, i) =>
-    i + 1 < hops.length && isNewLink(asn, hops[i + 1], knowledge) ? i : [],
-  );
+  const places: number[] = [];
+  for (let i = 0; i + 1 < hops.length; i++)
+    if (isNewLink(hops[i], hops[i + 1], knowledge)) places.push(i);
+  return places;
 }
 
 /** Each link that neither the feed nor the model has shown, as a forged origin or a forged path. */
