@@ -26,8 +26,9 @@ function paths(example: ExampleChange, suspect: number | undefined): HTMLElement
     element('span', 'mono', prefix === null ? 'none' : `${prefix}  via  ${shortPath(path)}`);
   const graph = element('div', 'scroll', pathGraph(example, suspect));
   graph.tabIndex = 0;
-  const caption =
-    'From the peer on the left to the origin. Dashed is the old path and solid the new; a label says what the next AS is to the one before.';
+  const lines =
+    example.oldPath === null ? 'A label' : 'Dashed is the old path and solid the new; a label';
+  const caption = `From the peer on the left to the origin. ${lines} says what the next AS is to the one before.`;
   const block = figure('Paths', graph, caption);
   block.append(
     factTable([

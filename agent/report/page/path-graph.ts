@@ -91,6 +91,7 @@ export function pathGraph(
     comparison?.newHops ?? bareHops(newPath),
   );
   const nodes = [...oldNodes.filter(({ y }) => y !== 0), ...newNodes];
+  const hasOld = oldNodes.length > 0;
   const isSuspect = ({ hop }: GraphNode): boolean => hop.asn === suspect;
   const label = (node: GraphNode): string =>
     [`AS${node.hop.asn}${isSuspect(node) ? ' (suspect)' : ''}`, shortened(node.hop.name, 20)]
@@ -112,10 +113,10 @@ export function pathGraph(
   return Plot.plot({
     ariaLabel: `Old path ${oldPath ?? 'none'}; new path ${newPath}`,
     width: COLUMN_PIXELS * Math.max(2, columns),
-    height: 210,
+    height: hasOld ? 210 : 65,
     marginLeft: 70,
     marginRight: 70,
-    marginTop: 45,
+    marginTop: hasOld ? 45 : 15,
     marginBottom: 45,
     x: { axis: null },
     y: { axis: null, domain: [-1, 1] },
