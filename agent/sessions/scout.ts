@@ -14,6 +14,8 @@ export class Scout {
   readonly pathGuesses = new Int32Array(QUEUE_LENGTH + 1);
   private count = 0;
   private next = 0;
+  private lastOrigin = -1;
+  private lastTable: RouteTable | undefined = undefined;
   private readonly updates: Update[] = [];
   private readonly tables: RouteTable[] = [];
   private readonly hashes = new Int32Array(QUEUE_LENGTH);
@@ -29,6 +31,12 @@ export class Scout {
   add(table: RouteTable, update: Update, skip: number): void {
     const list = update.announced.count > 0 ? update.announced : update.withdrawn;
     if (list.count === 0) return;
+    const { asns, length } = update.path;
+    const origin = length > 0 ? asns[length - 1] : -1;
+    // One origin's routes came together before too, so the first has loaded what the others need.
+    if (origin === this.lastOrigin && origin >= 0 && table === this.lastTable) return;
+    this.lastOrigin = origin;
+    this.lastTable = table;
     list.pack(0, 1, this.rib.prefixes.batch, this.count);
     this.hashes[this.count] = this.rib.paths.hashOf(update.path, skip);
     this.updates[this.count] = update;

@@ -162,9 +162,10 @@ export class BmpDecoder extends FramedDecoder {
     entry.peer = peer;
     entry.asn = peer.asn;
     entry.view = view;
-    entry.timestamp = timestamp;
+    entry.timestamp = this.sink.time ? timestamp : 0;
     this.unqueuedTime = 0;
-    if (++queue.count === QUEUE_LENGTH) this.flush();
+    queue.add();
+    if (queue.count === QUEUE_LENGTH) this.flush();
   }
 
   private readPeerUp(reader: Reader): void {

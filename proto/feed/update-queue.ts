@@ -29,4 +29,21 @@ export class QueuedUpdate {
 export class UpdateQueue {
   count = 0;
   readonly entries = Array.from({ length: QUEUE_LENGTH }, () => new QueuedUpdate());
+
+  /**
+   * Adds the entry at `count`, which has just been filled. Routers spread the routes of one path over
+   * many messages, some one prefix to each, and such a run is delivered as one UPDATE.
+   */
+  add(): void {
+    const next = this.entries[this.count];
+    const last = this.count > 0 ? this.entries[this.count - 1] : undefined;
+    const isMerged =
+      last?.peer === next.peer &&
+      last.view === next.view &&
+      last.asn === next.asn &&
+      last.timestamp === next.timestamp &&
+      next.fault === undefined &&
+      last.update.absorb(next.update);
+    if (!isMerged) this.count++;
+  }
 }

@@ -280,7 +280,11 @@ t.test('an UPDATE that straddles chunks keeps its communities until it is delive
   const seen = [];
   const decoder = new BmpDecoder({ update: (_, __, update) => seen.push(...update.communities()) });
   const tagged = (value) =>
-    monitoring(peer, { ...route, attributes: [attribute(8, bytes(u16(1), u16(value)))] });
+    monitoring(peer, {
+      ...route,
+      announce: ['10.0.0.1/32'],
+      attributes: [attribute(8, bytes(u16(1), u16(value)))],
+    });
   const stream = bytes(tagged(1), tagged(2), tagged(3));
   for (const [start, end] of [[0, 10], [10, -1], [-1]]) decoder.push(stream.subarray(start, end));
   t.same(seen, [
@@ -288,4 +292,40 @@ t.test('an UPDATE that straddles chunks keeps its communities until it is delive
     [1, 2],
     [1, 3],
   ]);
+});
+
+t.test('a run of UPDATEs is delivered as one only if nothing that is read differs', async (t) => {
+  const countsOf = (second, sender = peer, sink = {}) => {
+    const counts = [];
+    new BmpDecoder({
+      ...sink,
+      update: (_, __, { announced }) => counts.push(announced.count),
+    }).push(
+      bytes(
+        monitoring(peer, route),
+        monitoring(sender, { ...route, announce: ['11.0.0.0/8'], ...second }),
+      ),
+    );
+    return counts.join();
+  };
+  t.equal(countsOf({}), '2');
+  t.equal(countsOf({ attributes: [attribute(8, bytes(u32(7)))] }), '2', 'other communities');
+  t.equal(countsOf({}, { ...peer, time: 9 }), '2', 'a time that nobody reads');
+  t.equal(
+    countsOf({}, { ...peer, time: 9 }, { time: () => undefined }),
+    '1,1',
+    'a time that is read',
+  );
+  for (const second of [
+    { path: [64496, 70_001] },
+    { announce: ['11.0.0.1/32'] },
+    { announce: ['0.0.0.0/0'] },
+    { announce: ['2001:db8::/32'] },
+    { withdraw: ['10.0.0.0/8'] },
+    { withdraw: ['2001:db8::/32'] },
+    { attributes: [attribute(35, bytes(u32(7)))] },
+  ])
+    t.equal(countsOf(second), '1,1', JSON.stringify(second));
+  for (const other of [{ address: '192.0.2.2' }, { asn: 7 }, { flags: 0x40 }])
+    t.equal(countsOf({}, { ...peer, ...other }), '1,1', JSON.stringify(other));
 });
