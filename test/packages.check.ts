@@ -26,14 +26,14 @@ const sh = (command, words, cwd = ROOT, env = {}) =>
     cwd,
     encoding: 'utf8',
     stdio: 'pipe',
-    env: { ...process.env, NODE_OPTIONS: '', ...env },
+    env: { ...process.env, ...env },
   });
 /** For the slow steps, during which another package is checked. */
 const slowly = async (command, words, cwd = ROOT, env = {}) =>
   (
     await promisify(execFile)(command, words, {
       cwd,
-      env: { ...process.env, NODE_OPTIONS: '', ...env },
+      env: { ...process.env, ...env },
     })
   ).stdout;
 const FEED = bytes(
@@ -95,7 +95,6 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
   ];
   const agent = await RunningAgent.start(stateDir, flags, {
     command: [...asUser, join(bin, 'beamwatch')],
-    env: { NODE_OPTIONS: '' },
   });
   await agent.connect(FEED);
   const listed = () =>

@@ -2,10 +2,15 @@ import { execFile, spawn } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import processOnSpawn from 'process-on-spawn';
 import { ModelCache } from '../../scripts/support/models.js';
 import { AGENT, RunningAgent, TRAINER } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { ToyInternet } from '../../scripts/support/toy-internet.js';
+
+// tap would put its loader into every Node process that a test starts, and double each start.
+processOnSpawn.removeAllListeners();
+delete process.env.NODE_OPTIONS;
 
 export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 export const internet = new ToyInternet();
