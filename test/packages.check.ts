@@ -15,10 +15,10 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import { VERSION } from '../proto/version.js';
-import { freePort, RunningAgent, until } from '../scripts/support/running-agent.js';
+import { freePort, ROOT, RunningAgent, until } from '../scripts/support/running-agent.js';
 import { scratchFolder } from '../scripts/support/script.js';
 import { bytes, initiation, monitoring } from '../scripts/support/wire.js';
-import { internet, jsonLines, needsRoot, ROOT, run } from './support/environment.js';
+import { internet, jsonLines, needsRoot, run } from './support/environment.js';
 import { tablesOf, UPSTREAMS } from './support/lab.js';
 
 const sh = (command, words, cwd = ROOT, env = {}) =>

@@ -1,4 +1,4 @@
-/** The build bundles this with all that it imports: loading 200 modules would double a start. */
+/** The build bundles this with all that it imports: finding 200 modules would slow each start. */
 import { runCommandLine } from '../../proto/program/command-line.js';
 import { addAlarmCommands } from './alarms.js';
 import { addCheckConfigCommand } from './check-config.js';

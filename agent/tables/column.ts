@@ -16,7 +16,7 @@ const LEAST_DENSE_COUNT = 4096;
 const IDS_PER_DENSE_ENTRY = 8;
 const BATCH = 4096;
 
-/** A plain array is searched several times as fast as one on a resizable buffer. */
+/** A plain array is searched without the length check that a resizable buffer needs. */
 const copied = new Int32Array(BATCH);
 
 export class Column {

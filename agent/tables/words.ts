@@ -35,8 +35,8 @@ export class Words {
 
 /**
  * For the few tables that every route touches. V8 checks a resizable buffer's length on each
- * access, which costs a table dump a sixth of its time; a shared WebAssembly memory cannot shrink
- * and needs no such check. Each takes gigabytes of address space, so there must not be hundreds.
+ * access; a shared WebAssembly memory cannot shrink, and needs no such check. Each takes gigabytes
+ * of address space, so there must not be hundreds.
  */
 export class LastingWords {
   /** Replaced by `reserve`, like that of `Words`. */

@@ -6,7 +6,7 @@
  *
  * Both models are signed under the same root key; --rpki is a validator's full export.
  */
-import { copyFileSync, renameSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -14,7 +14,7 @@ import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RisStandIn } from '../support/ris-stand-in.js';
 import { RunningAgent, send } from '../support/running-agent.js';
-import { needed, scratchFolder } from '../support/script.js';
+import { needed, replaceFile, scratchFolder } from '../support/script.js';
 import { initiation, OWN_ASN } from '../support/wire.js';
 import { FullFeed } from './full-feed.js';
 import { MODEL_OPTIONS, modelFlags, openModel } from './options.js';
@@ -53,13 +53,8 @@ async function reload(label: string, text: string, done: RegExp): Promise<void> 
   print(`${label}: ${await atRest()}, peak ${peak.toFixed(0)} MiB with its child`);
 }
 
-function replaceModel(path: string): void {
-  copyFileSync(path, `${model}.new`);
-  renameSync(`${model}.new`, model);
-}
-
 writeFileSync(config, '');
-replaceModel(models[1]);
+replaceFile(model, models[1]);
 const agent = await start('first start');
 print(`idle: ${await atRest()}`);
 const before = cpuSeconds(agent.pid);
@@ -75,7 +70,7 @@ await reload('RPKI loaded', outside + rpki, /RPKI: \d/);
 print(`  ${counted((await agent.status()).rpki?.vrps ?? 0, 'VRP')}`);
 await reload('RPKI dropped', outside, /reloaded/);
 for (const next of models) {
-  replaceModel(next);
+  replaceFile(model, next);
   await reload('model swapped', outside, /using model/);
 }
 

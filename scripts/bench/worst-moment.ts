@@ -8,7 +8,7 @@
  * manager and all that it starts. `--limit MIB` tries another. It fails if anything is killed.
  */
 import { once } from 'node:events';
-import { copyFileSync, renameSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -19,7 +19,7 @@ import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { RisStandIn } from '../support/ris-stand-in.js';
 import { freePort, send, until } from '../support/running-agent.js';
-import { needed, scratchFolder } from '../support/script.js';
+import { needed, replaceFile, scratchFolder } from '../support/script.js';
 import { UnitUnderSystemd } from '../support/unit-under-systemd.js';
 import { initiation, OWN_ASN } from '../support/wire.js';
 import { FullFeed } from './full-feed.js';
@@ -35,11 +35,6 @@ const { values } = parseArgs({
 });
 const [home, port] = [scratchFolder(), await freePort()];
 const feed = new FullFeed((await openModel(values)).topology, 3);
-
-function replaceFile(name: string, source: string): void {
-  copyFileSync(source, join(home, 'new'));
-  renameSync(join(home, 'new'), join(home, name));
-}
 
 function configure(ownPrefix: string): void {
   writeFileSync(
@@ -88,7 +83,7 @@ async function measure(unit: UnitUnderSystemd): Promise<void> {
 
   // Another prefix has the export read again at once, while the old payloads stay in use.
   configure('203.0.113.0/24');
-  replaceFile('model.beam', needed(values['other-model'], '--other-model'));
+  replaceFile(join(home, 'model.beam'), needed(values['other-model'], '--other-model'));
   const resident = await peakWithChildren(pid, async () => {
     await unit.systemctl('reload', 'beamwatch');
     await logged(unit, /using model/, 2);
@@ -101,9 +96,9 @@ async function measure(unit: UnitUnderSystemd): Promise<void> {
   ]);
 }
 
-replaceFile('model.beam', needed(values.model, '--model'));
-replaceFile('root.pub', needed(values.trust, '--trust'));
-replaceFile('rpki.json', needed(values.rpki, '--rpki'));
+replaceFile(join(home, 'model.beam'), needed(values.model, '--model'));
+replaceFile(join(home, 'root.pub'), needed(values.trust, '--trust'));
+replaceFile(join(home, 'rpki.json'), needed(values.rpki, '--rpki'));
 const ris = await RisStandIn.start();
 configure('198.51.100.0/24');
 const group = new MemoryGroup();

@@ -9,6 +9,7 @@ import { askAgent, notRunning } from '../../agent/service/control-socket.js';
 import { AlarmStore } from '../../agent/store/alarm-store.js';
 import { openExistingDatabase } from '../../agent/store/database.js';
 
+export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 export const AGENT = fileURLToPath(new URL('../../agent/cli.js', import.meta.url));
 export const TRAINER = fileURLToPath(new URL('../../model-export/cli.js', import.meta.url));
 

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { usageError } from '../../proto/program/command-line.js';
@@ -10,6 +10,12 @@ export function scratchFolder(): string {
     rmSync(folder, { recursive: true, force: true });
   });
   return folder;
+}
+
+/** A running agent sees the old file or the new, and never half of one. */
+export function replaceFile(path: string, source: string): void {
+  copyFileSync(source, `${path}.new`);
+  renameSync(`${path}.new`, path);
 }
 
 export function needed<T>(value: T | undefined, flag: string): T {

@@ -3,12 +3,10 @@ import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { AGENT, until } from './running-agent.js';
+import { AGENT, ROOT, until } from './running-agent.js';
 
 export const SYSTEMD = '/lib/systemd/systemd';
 const JOURNALD = '/lib/systemd/systemd-journald';
-const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 
 export function unitPath(name: string): string {
   return join(ROOT, 'packaging/systemd', name);

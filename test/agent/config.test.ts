@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import t from 'tap';
 import { parseConfig, readConfigFile } from '../../agent/config/config.js';
+import { ROOT } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
-import { beamwatch, ROOT, writeScratch } from '../support/environment.js';
+import { beamwatch, writeScratch } from '../support/environment.js';
 
 t.test('a fault names its line and cause', async (t) => {
   const faults = [

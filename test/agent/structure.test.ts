@@ -4,7 +4,7 @@ import { ESLint } from 'eslint';
 import t from 'tap';
 import typescript from 'typescript-eslint';
 import { findingRows } from '../../scripts/support/findings-table.js';
-import { ROOT } from '../support/environment.js';
+import { ROOT } from '../../scripts/support/running-agent.js';
 
 t.test("the manual's table of findings is the code's", async (t) => {
   const rows = readFileSync(join(ROOT, 'docs/findings.md'), 'utf8')

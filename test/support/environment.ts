@@ -1,7 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import processOnSpawn from 'process-on-spawn';
 import { ModelCache } from '../../scripts/support/models.js';
 import { AGENT, RunningAgent, TRAINER } from '../../scripts/support/running-agent.js';
@@ -12,7 +11,6 @@ import { ToyInternet } from '../../scripts/support/toy-internet.js';
 processOnSpawn.removeAllListeners();
 delete process.env.NODE_OPTIONS;
 
-export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 export const internet = new ToyInternet();
 
 export function findProgram(name) {

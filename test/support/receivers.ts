@@ -5,9 +5,9 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { RisStandIn } from '../../scripts/support/ris-stand-in.js';
-import { until } from '../../scripts/support/running-agent.js';
+import { ROOT, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
-import { ROOT, startProgram } from './environment.js';
+import { startProgram } from './environment.js';
 
 const isListening = (protocol, port) =>
   readFileSync(`/proc/net/${protocol}`, 'utf8').includes(

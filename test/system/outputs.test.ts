@@ -2,12 +2,11 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import t from 'tap';
-import { freePort, send, until } from '../../scripts/support/running-agent.js';
+import { freePort, ROOT, send, until } from '../../scripts/support/running-agent.js';
 import { bytes, endOfRib, initiation, monitoring } from '../../scripts/support/wire.js';
 import {
   beamwatch,
   needs,
-  ROOT,
   RSYSLOG_TLS,
   run,
   startAgent,

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import t from 'tap';
 import { renderReport } from '../../agent/report/report.js';
-import { freePort, until } from '../../scripts/support/running-agent.js';
+import { freePort, ROOT, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { initiation } from '../../scripts/support/wire.js';
 import {
@@ -10,7 +10,6 @@ import {
   findProgram,
   jsonLines,
   needs,
-  ROOT,
   run,
   startAgent,
   trainer,

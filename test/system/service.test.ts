@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import t from 'tap';
-import { AGENT, freePort, send, until } from '../../scripts/support/running-agent.js';
+import { AGENT, freePort, ROOT, send, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { bgpMessage, bytes, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';
 import {
@@ -11,7 +11,6 @@ import {
   internet,
   jsonLines,
   needs,
-  ROOT,
   run,
   startAgent,
   toyModel,

@@ -5,14 +5,14 @@ import t from 'tap';
 import { AlarmStore } from '../../agent/store/alarm-store.js';
 import { databasePath, MIGRATIONS, openDatabase } from '../../agent/store/database.js';
 import { Mutes } from '../../agent/store/mutes.js';
+import { KeyFolder } from '../../model-export/release/key-folder.js';
 import { verifyHead } from '../../proto/bundle/bundle.js';
 import { seal } from '../../proto/bundle/signing.js';
 import { VERSION } from '../../proto/version.js';
-import { KeyFolder } from '../../model-export/release/key-folder.js';
-import { freePort, RunningAgent, until } from '../../scripts/support/running-agent.js';
+import { freePort, ROOT, RunningAgent, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { bytes, initiation } from '../../scripts/support/wire.js';
-import { beamwatch, jsonLines, ROOT, trainer } from '../support/environment.js';
+import { beamwatch, jsonLines, trainer } from '../support/environment.js';
 import { OWN_HIJACK } from '../support/lab.js';
 import { startWebhook } from '../support/receivers.js';
 
