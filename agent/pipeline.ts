@@ -59,7 +59,7 @@ export class Pipeline {
     this.monitor = new RouteMonitor(rib, clock);
     const roles = new NeighbourRoles(
       config.network,
-      (asn, neighbour) => this.knowledge.model?.relationship(asn, neighbour) ?? UNRELATED,
+      (asn, session) => this.knowledge.model?.relationship(asn, session) ?? UNRELATED,
     );
     this.routers = new Routers(
       {
@@ -69,7 +69,7 @@ export class Pipeline {
         log,
         roles,
         policy: config.bmp,
-        neighbourCount: 0,
+        sessionCount: 0,
         views: undefined,
       },
       runTask,

@@ -9,7 +9,7 @@ import {
   type Tracking,
 } from '../alarms/alarm.js';
 import type { Clock } from '../runtime/clock.js';
-import type { Neighbour } from '../sessions/peer-view.js';
+import type { Session } from '../sessions/peer-view.js';
 
 const MOST_PEERS = 64;
 /** A large incident is stored in steps of this many prefixes, so that no write takes long. */
@@ -45,14 +45,14 @@ export class AlarmRecord {
     if (this.addedPrefixes.push(prefix) >= PREFIXES_PER_WRITE) this.publish(undefined);
   }
 
-  addChange(neighbour: Neighbour, patterns: Pattern[], seenAt?: string): void {
+  addChange(session: Session, patterns: Pattern[], seenAt?: string): void {
     this.changed = true;
     this.alarm.changes++;
     for (const pattern of patterns) this.patternCounts[pattern]++;
-    this.addPeer(neighbour, seenAt);
+    this.addPeer(session, seenAt);
   }
 
-  addPeer({ routerName, peer }: Neighbour, seenAt?: string): void {
+  addPeer({ routerName, peer }: Session, seenAt?: string): void {
     const { peers } = this.alarm;
     if (
       peers.length < MOST_PEERS &&

@@ -110,13 +110,13 @@ export class ChangeReader {
   private isAbandoned({ source, prefixId }: RouteEvent): boolean {
     const { routers, knowledge } = this.context;
     // Only an upstream's table can be expected to hold every prefix.
-    const isTransit = ({ isOutside, isOutbound, neighbour }: PeerView): boolean =>
-      !isOutside && !isOutbound && !sendsOnlyItsCone(neighbour.role.name);
+    const isTransit = ({ isOutside, isOutbound, session }: PeerView): boolean =>
+      !isOutside && !isOutbound && !sendsOnlyItsCone(session.role.name);
     if (!isTransit(source) || knowledge.baseline.ownerOf(prefixId) === undefined) return false;
     const isAlike = (view: PeerView): boolean =>
       isTransit(view) &&
       !view.passesOn &&
-      view.neighbour.peer.asn !== source.neighbour.peer.asn &&
+      view.session.peer.asn !== source.session.peer.asn &&
       2 * view.table.routes >= source.table.routes;
     const others = source.passesOn ? [] : routers.views().filter(isAlike);
     return (

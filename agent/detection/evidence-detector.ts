@@ -202,7 +202,7 @@ export class EvidenceDetector implements Detector {
   }
 
   private noteGain({ source, prefix, path }: RouteEvent): void {
-    if (source.neighbour.routerKind === 'outside') return;
+    if (source.session.routerKind === 'outside') return;
     const { clock, rib } = this.context;
     const since = source
       .dump(prefix.family)
@@ -223,11 +223,11 @@ export class EvidenceDetector implements Detector {
     const route = this.reader.describe(event);
     const verdict = this.examine(route, trust);
     if (!verdict || (verdict.bounds.least === 'info' && verdict.fault !== 'declared')) return false;
-    const { neighbour } = event.source;
+    const { session } = event.source;
     // The model may take an upstream for a peer, and its table shows that better than an alarm.
-    const { name, source } = neighbour.role;
+    const { name, source } = session.role;
     if (source === 'model' && name !== 'customer' && verdict.evidence[0].code === 'large-network') {
-      neighbour.hasSentTransit = true;
+      session.hasSentTransit = true;
       this.context.routers.assignRoles();
       return false;
     }

@@ -3,7 +3,7 @@ import { someOf } from '../../proto/text/printable.js';
 import { MINUTE } from '../../proto/text/time.js';
 import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
-import type { Neighbour, PeerView } from '../sessions/peer-view.js';
+import type { Session, PeerView } from '../sessions/peer-view.js';
 import type { Router } from '../sessions/router.js';
 
 /** Most routers have begun their tables by then. */
@@ -21,22 +21,19 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
     severity: 'warning',
     text: `${router.name} ${text}`,
   });
-  const neighbours = [...router.neighbours.values()];
-  const settled = neighbours.filter(({ up, since }) => up && now > since + GRACE);
-  const inbound = ({ views }: Neighbour): PeerView[] =>
+  const sessions = [...router.sessions.all];
+  const settled = sessions.filter(({ up, since }) => up && now > since + GRACE);
+  const inbound = ({ views }: Session): PeerView[] =>
     [...views.values()].filter(({ watched, isOutbound }) => watched && !isOutbound);
-  const hasRoutes = (neighbour: Neighbour): boolean =>
-    inbound(neighbour).some(({ table }) => table.routes > 0);
-  const named = (list: Neighbour[]): string => someOf(list.map(({ peer }) => peer.address));
+  const hasRoutes = (session: Session): boolean =>
+    inbound(session).some(({ table }) => table.routes > 0);
+  const named = (list: Session[]): string => someOf(list.map(({ peer }) => peer.address));
 
-  const withdrawing = settled.filter((neighbour) => {
-    const view = neighbour.views.get('pre-policy');
-    const least = neighbours.some(hasRoutes) ? LEAST_WITHDRAWALS : 1;
+  const withdrawing = settled.filter((session) => {
+    const view = session.views.get('pre-policy');
+    const least = sessions.some(hasRoutes) ? LEAST_WITHDRAWALS : 1;
     return (
-      view?.watched &&
-      view.announcements === 0 &&
-      view.withdrawals >= least &&
-      !hasRoutes(neighbour)
+      view?.watched && view.announcements === 0 && view.withdrawals >= least && !hasRoutes(session)
     );
   });
   if (withdrawing.length > 0) {
@@ -45,12 +42,12 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
       'withdrawals',
       `reports only withdrawals for ${named(withdrawing)}. It probably keeps no pre-policy routes; on FRR, add "${line}" in each address family.`,
     );
-  } else if (neighbours.length === 0 && now > router.since + GRACE)
+  } else if (sessions.length === 0 && now > router.since + GRACE)
     yield blind(
       'peers',
       'reports no peers. Switch BMP on for its neighbours; on IOS XR, add "bmp-activate server 1" to each.',
     );
-  else if (settled.length > 0 && !neighbours.some(hasRoutes)) {
+  else if (settled.length > 0 && !sessions.some(hasRoutes)) {
     const isIgnored = [...router.views()].some(
       ({ announcements, watched }) => announcements > 0 && !watched,
     );
@@ -60,23 +57,23 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
     yield blind('routes', `reports no Internet routes. ${fix}`);
   }
 
-  const showsIpv6 = (neighbour: Neighbour): boolean =>
-    inbound(neighbour).some(({ families }) => (families & familyBit(6)) !== 0);
+  const showsIpv6 = (session: Session): boolean =>
+    inbound(session).some(({ families }) => (families & familyBit(6)) !== 0);
   // Where IPv6 comes from other peers, only one with a large table is sure to have any.
-  const isOffEverywhere = !neighbours.some(showsIpv6);
+  const isOffEverywhere = !sessions.some(showsIpv6);
   const lacking = settled.filter(
-    (neighbour) =>
-      ((neighbour.peer.families ?? NO_FAMILIES) & familyBit(6)) !== 0 &&
-      (neighbour.peer.vrf === undefined || inbound(neighbour).length > 0) &&
-      !showsIpv6(neighbour) &&
-      inbound(neighbour).every(
+    (session) =>
+      ((session.peer.families ?? NO_FAMILIES) & familyBit(6)) !== 0 &&
+      (session.peer.vrf === undefined || inbound(session).length > 0) &&
+      !showsIpv6(session) &&
+      inbound(session).every(
         ({ lastUpdateAt, isDumping }) => !isDumping || now > lastUpdateAt + GRACE,
       ) &&
-      (neighbour.role.name === 'upstream' ||
-        inbound(neighbour).some(({ table }) => table.routes >= LARGE_TABLE) ||
+      (session.role.name === 'upstream' ||
+        inbound(session).some(({ table }) => table.routes >= LARGE_TABLE) ||
         isOffEverywhere),
   );
-  if (lacking.length > 0 && neighbours.some(hasRoutes))
+  if (lacking.length > 0 && sessions.some(hasRoutes))
     yield blind(
       'ipv6',
       `has negotiated IPv6 with ${named(lacking)}, but has sent no IPv6 table. Monitor that family too; on FRR, add "bmp monitor ipv6 unicast pre-policy".`,

@@ -3,7 +3,7 @@ import { BeamwatchError } from '../../proto/errors.js';
 import { comparePrefixes, isInternalSpace, Prefix } from '../../proto/prefix.js';
 import type { OwnDraft } from '../config/first-config.js';
 import type { Pipeline } from '../pipeline.js';
-import type { Neighbour } from '../sessions/peer-view.js';
+import type { Session } from '../sessions/peer-view.js';
 import { NO_ROLE, type Role } from '../sessions/roles.js';
 import { BLACKHOLE_TAG } from '../tables/path-store.js';
 
@@ -28,7 +28,7 @@ export function* draftOwn(
 ): Generator<void, OwnDraft> {
   const { routers } = pipeline;
   const sessions = routers.all
-    .flatMap(({ neighbours }) => [...neighbours.values()])
+    .flatMap(({ sessions }) => [...sessions.all])
     .filter(({ views }) => views.size === 0 || [...views.values()].some(({ watched }) => watched));
   const ases = [
     ...new Set([given ?? [], ...sessions.map(({ peer }) => peer.localAsn ?? [])].flat()),
@@ -52,7 +52,7 @@ export function* draftOwn(
   };
   if (isRouteServer) return draft;
 
-  const sizeOf = ({ views }: Neighbour): number =>
+  const sizeOf = ({ views }: Session): number =>
     Math.max(
       0,
       ...[...views.values()].map(({ table, isOutbound }) => (isOutbound ? 0 : table.routes)),
@@ -61,7 +61,7 @@ export function* draftOwn(
   for (const session of external)
     if (!session.isTransparent && sizeOf(session) >= UPSTREAM_SHARE * largest)
       survey.transit.add(session.peer.asn);
-  const isUpstream = ({ peer, role }: Neighbour): boolean =>
+  const isUpstream = ({ peer, role }: Session): boolean =>
     role.name === 'upstream' || (role.name === 'unknown' && survey.transit.has(peer.asn));
   for (const { exportDigest } of external.filter(isUpstream)) {
     for (const asn of exportDigest?.senders ?? []) survey.senders.add(asn);
@@ -113,13 +113,13 @@ function* surveyTables(
   for (const source of routers
     .views()
     .filter(({ isOutside, isOutbound }) => !isOutside && !isOutbound)) {
-    const { asn } = source.neighbour.peer;
+    const { asn } = source.session.peer;
     yield* source.table.walk((id, path) => {
       const length = paths.length(path);
       const isTransit =
         prefixes.read(id, prefix).length === 0 ||
         (length > 1 && model?.isTransitFree(paths.asn(path, 1)));
-      if (isTransit && !source.passesOn && !source.neighbour.isTransparent) survey.transit.add(asn);
+      if (isTransit && !source.passesOn && !source.session.isTransparent) survey.transit.add(asn);
       if (length > 0 && !ases.some((own) => paths.includes(path, own))) return;
       const hops = paths.hops(path);
       const [first, last] = [

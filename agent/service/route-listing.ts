@@ -34,11 +34,11 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
   const parts = rib.prefixes.findInside(prefix, MOST_MORE_SPECIFICS + 1);
   const isCut = parts.splice(MOST_MORE_SPECIFICS).length > 0;
 
-  const routesTo = (id: PrefixId, { neighbour, view, table }: PeerView): ListedRoute[] =>
+  const routesTo = (id: PrefixId, { session, view, table }: PeerView): ListedRoute[] =>
     table.livePaths(id).map((path) => ({
-      router: neighbour.routerName,
-      peer: neighbour.peer.address,
-      peerAs: neighbour.peer.asn,
+      router: session.routerName,
+      peer: session.peer.address,
+      peerAs: session.peer.asn,
       view,
       prefix: rib.prefixes.read(id).toString(),
       path: rib.paths.format(path),
@@ -65,7 +65,7 @@ export function* exportRoutes({ rib, routers, clock }: Pipeline): Generator<stri
   const prefix = new Prefix();
   for (const source of routers.views()) {
     if (source.isOutside || (source.isOutbound && routers.roles.network.ases.length > 0)) continue;
-    const { peer } = source.neighbour;
+    const { peer } = source.session;
     const head = `TABLE_DUMP2|${Math.floor(clock.calendar)}|B|${peer.address}|${peer.asn}`;
     let text = '';
     const batches = source.table.walk((id, path) => {

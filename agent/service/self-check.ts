@@ -52,7 +52,7 @@ export class SelfCheck {
   private *routers(): Generator<Condition> {
     const { pipeline, clock, health, config } = this.agent;
     const connected = pipeline.routers.all.filter((router) => router.connected);
-    this.expect(connected.filter(({ neighbours }) => neighbours.size > 0).map(({ name }) => name));
+    this.expect(connected.filter(({ sessions }) => sessions.all.size > 0).map(({ name }) => name));
     for (const name of Object.keys(this.expectedRouters)) {
       if (connected.some((router) => router.name === name)) continue;
       const record = pipeline.routers.all.findLast((router) => router.name === name);

@@ -89,7 +89,7 @@ function outsideStatus({ outside: { client }, pipeline, clock }: Agent): Status[
     source: origin + pathname,
     state: blindness ? 'blind' : 'watching',
     problem: blindness?.reason ?? null,
-    peers: pipeline.routers.views().filter(({ isOutside, neighbour }) => isOutside && neighbour.up)
+    peers: pipeline.routers.views().filter(({ isOutside, session }) => isOutside && session.up)
       .length,
     messages,
     errors,
@@ -109,17 +109,19 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     errors: router.errors,
     lastError: router.lastError || null,
     otherFamilyUpdates: router.otherFamilyUpdates,
-    peers: [...router.neighbours.values()].map(({ peer, role, up, since, downReason, views }) => ({
-      address: peer.address,
-      asn: peer.asn,
-      vrf: peer.vrfName ?? peer.vrf ?? null,
-      role: role.name,
-      roleSource: role.source,
-      state: up ? 'up' : 'down',
-      since: timeOf(since, clock),
-      downReason: up ? null : downReason,
-      views: [...views.values()].map((view) => viewStatus(view, clock)),
-    })),
+    peers: [...router.sessions.all]
+      .filter(({ isPseudoPeer }) => !isPseudoPeer)
+      .map(({ peer, role, up, since, downReason, views }) => ({
+        address: peer.address,
+        asn: peer.asn,
+        vrf: peer.vrfName ?? peer.vrf ?? null,
+        role: role.name,
+        roleSource: role.source,
+        state: up ? 'up' : 'down',
+        since: timeOf(since, clock),
+        downReason: up ? null : downReason,
+        views: [...views.values()].map((view) => viewStatus(view, clock)),
+      })),
   };
 }
 
@@ -151,7 +153,7 @@ function* adviceFor({ pipeline, config, clock, reloadFailure }: Agent): Generato
     if (views.length > 0 && !views.some(({ watched }) => watched)) {
       yield `${router.name} reports only VRF or outbound routes, which are ignored. If the Internet is in a VRF, name it in bmp.vrfs.`;
     }
-    for (const { peer, up, since, views: peerViews } of router.neighbours.values()) {
+    for (const { peer, up, since, views: peerViews } of router.sessions.all) {
       const name = `${router.name}, peer ${peer.address} AS${peer.asn}`;
       const withdrawing = [...peerViews.values()].filter(
         (view) => view.watched && view.announcements === 0 && view.withdrawals > 0,

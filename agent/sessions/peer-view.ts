@@ -15,11 +15,21 @@ import { LATE_START, TableDump } from './table-dump.js';
  */
 export type RouterKind = 'router' | 'archive' | 'outside';
 
-/** One BGP neighbour of one router, with each view that the router reports of it. */
-export class Neighbour {
+/** `unseen` while its router is away, and `unmonitored` once the router has stopped reporting it. */
+export type SessionState = 'up' | 'down' | 'unseen' | 'unmonitored';
+
+/** RFC 4291, 2.5.6 and RFC 3927: each link may have a neighbour with such an address. */
+export function isLinkLocal({ address }: Peer): boolean {
+  return /^(fe[89ab].:|169\.254\.)/.test(address);
+}
+
+/** A BGP session: a router, an address, an AS and a BGP identifier. It holds each view of it. */
+export class Session {
   readonly views = new Map<View, PeerView>();
-  up = true;
+  state: SessionState = 'up';
   downReason = '';
+  /** Another neighbour has its address now. */
+  isReplaced = false;
   role = NO_ROLE;
   exportDigest: ExportDigest | undefined = undefined;
   /** Its paths do not start with its AS, as a route server's do not. */
@@ -35,6 +45,15 @@ export class Neighbour {
     public peer: Peer,
     public since: number,
   ) {}
+
+  get up(): boolean {
+    return this.state === 'up';
+  }
+
+  /** FRR reports the routes that it originates as those of a peer with AS 0. */
+  get isPseudoPeer(): boolean {
+    return this.routerKind === 'router' && this.peer.asn === 0 && !this.views.has('loc-rib');
+  }
 
   /** Its table is on its way, or may yet be. */
   isLoading(now: number): boolean {
@@ -62,22 +81,22 @@ export class PeerView {
 
   /** `watched` is false for views that are only counted, such as a VRF's. */
   constructor(
-    readonly neighbour: Neighbour,
+    readonly session: Session,
     readonly view: View,
     public watched: boolean,
     rib: Rib,
   ) {
     this.table = new RouteTable(rib);
-    this.identity = Buffer.from(`${neighbour.routerName} ${neighbour.peer.key} ${view}`).reduce(
-      mix,
-      0,
-    );
+    const { routerName, peer } = session;
+    // The identifier is left out, or a neighbour could have a table trusted by changing it.
+    const name = isLinkLocal(peer) ? `${peer.key} AS${peer.asn}` : peer.key;
+    this.identity = Buffer.from(`${routerName} ${name} ${view}`).reduce(mix, 0);
     this.isOutbound = view === 'out-pre-policy' || view === 'out-post-policy';
-    this.isOutside = neighbour.routerKind === 'outside';
+    this.isOutside = session.routerKind === 'outside';
   }
 
   get isDumping(): boolean {
-    return this.neighbour.up && this.dumps.some((dump) => dump.running);
+    return this.session.up && this.dumps.some((dump) => dump.running);
   }
 
   get hasShownTable(): boolean {
@@ -86,7 +105,7 @@ export class PeerView {
 
   /** The table that this view repeats: for post-policy, that of pre-policy. */
   get original(): RouteTable | undefined {
-    return this.view === 'post-policy' ? this.neighbour.views.get('pre-policy')?.table : undefined;
+    return this.view === 'post-policy' ? this.session.views.get('pre-policy')?.table : undefined;
   }
 
   /** A route is judged only where it stands alone. */
@@ -96,12 +115,12 @@ export class PeerView {
 
   /** iBGP and Loc-RIB only pass on routes that came from another AS. */
   get passesOn(): boolean {
-    return this.view === 'loc-rib' || this.neighbour.peer.asn === this.neighbour.peer.localAsn;
+    return this.view === 'loc-rib' || this.session.peer.asn === this.session.peer.localAsn;
   }
 
   /** Whether a route in this view has passed an import policy of the operator's. */
   get showsAccepted(): boolean {
-    return this.neighbour.routerKind === 'router' && (this.passesOn || this.view !== 'pre-policy');
+    return this.session.routerKind === 'router' && (this.passesOn || this.view !== 'pre-policy');
   }
 
   dump(family: Family): TableDump {
@@ -122,13 +141,13 @@ export class PeerView {
   }
 
   tick(now: number): void {
-    if (!this.neighbour.up) return;
+    if (!this.session.up) return;
     for (const dump of this.dumps)
       dump.tick(now, this.table.routes, this.table.routes + this.table.staleRoutes);
   }
 
   /** The outside AS through which a route was learnt. */
   vantage(paths: PathStore, path: PathId): number {
-    return this.passesOn && paths.length(path) > 0 ? paths.asn(path, 0) : this.neighbour.peer.asn;
+    return this.passesOn && paths.length(path) > 0 ? paths.asn(path, 0) : this.session.peer.asn;
   }
 }

@@ -1,7 +1,7 @@
 import type { BgpRole } from '../../proto/bgp/message.js';
 import { type Relationship, UNRELATED } from '../../proto/bundle/topology.js';
 import type { NetworkConfig } from '../config/network-config.js';
-import type { Neighbour } from './peer-view.js';
+import type { Session } from './peer-view.js';
 
 /** What a neighbour is to the operator. A member is one of an exchange, behind or at its route server. */
 export type RoleName =
@@ -64,11 +64,11 @@ export class NeighbourRoles {
     ]);
   }
 
-  assign(neighbour: Neighbour): void {
-    const { routerName, peer } = neighbour;
-    neighbour.role = this.ofSession(neighbour);
+  assign(session: Session): void {
+    const { routerName, peer } = session;
+    session.role = this.ofSession(session);
     const roles = this.bySession.get(peer.asn) ?? new Map<string, RoleName>();
-    this.bySession.set(peer.asn, roles.set(`${routerName} ${peer.key}`, neighbour.role.name));
+    this.bySession.set(peer.asn, roles.set(`${routerName} ${peer.key}`, session.role.name));
   }
 
   /** The role of an AS that was declared, or is at the other end of a session. A customer may peer too. */
@@ -87,7 +87,7 @@ export class NeighbourRoles {
     peer: { asn, localAsn, role },
     isTransparent,
     hasSentTransit,
-  }: Neighbour): Role {
+  }: Session): Role {
     if (asn === localAsn) return { name: 'internal', source: 'routes' };
     const declared = this.declared.get(asn);
     const asPeer = (name: RoleName): RoleName =>

@@ -199,17 +199,17 @@ export class RouteMonitor {
 /** RFC 7999's community is 65535:666, and many networks use the same value under their own AS. */
 const BLACKHOLE = 666;
 
-function tagsOf(update: Update, skip: number, { neighbour, isOutbound }: PeerView): number {
-  if (neighbour.routerKind === 'archive') return 0;
+function tagsOf(update: Update, skip: number, { session, isOutbound }: PeerView): number {
+  if (session.routerKind === 'archive') return 0;
   let tags = 0;
   if (update.announced.hasHostRoute) {
     // Other values are the receiver's to define, and a host route has hardly another use for them.
-    const receiver = isOutbound ? neighbour.peer.asn : neighbour.peer.localAsn;
+    const receiver = isOutbound ? session.peer.asn : session.peer.localAsn;
     if (update.communities().some(([asn, value]) => value === BLACKHOLE || asn === receiver))
       tags |= BLACKHOLE_TAG;
   }
   const marker =
-    isOutbound || !sendsOnlyItsCone(neighbour.role.name) ? undefined : update.onlyToCustomer;
+    isOutbound || !sendsOnlyItsCone(session.role.name) ? undefined : update.onlyToCustomer;
   if (marker !== undefined)
     tags |= ONLY_TO_CUSTOMER_TAG | (marker === update.path.asns[skip] ? 0 : PASSED_ON_TAG);
   return tags;

@@ -1,6 +1,6 @@
 import type { Update } from '../../proto/bgp/update.js';
 import type { BeamwatchError } from '../../proto/errors.js';
-import type { FeedSink, Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
+import type { FeedSink, Peer, PeerDown, RouterIdentity, View } from '../../proto/feed/sink.js';
 import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import type { Router } from './router.js';
 
@@ -31,8 +31,8 @@ export class RouterFeed implements FeedSink {
     this.sender().peerUp(peer);
   }
 
-  peerDown(peer: Peer, reason: string): void {
-    this.sender().peerDown(peer, reason);
+  peerDown(peer: Peer, down: PeerDown): void {
+    this.sender().peerDown(peer, down);
   }
 
   expect(coming: UpdateQueue): void {

@@ -2,7 +2,7 @@ import type { AsPath } from '../../proto/bgp/as-path.js';
 import { familyBit } from '../../proto/bgp/message.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
-import type { Peer, RouterIdentity, View } from '../../proto/feed/sink.js';
+import type { Peer, PeerDown, RouterIdentity, View } from '../../proto/feed/sink.js';
 import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import { LIMITS } from '../../proto/limits.js';
 import { DAY } from '../../proto/text/time.js';
@@ -11,12 +11,12 @@ import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import type { Rib } from '../tables/route-table.js';
 import { ExportDigest } from './export-digest.js';
-import { Neighbour, PeerView, type RouterKind } from './peer-view.js';
+import { PeerView, type RouterKind, Session, type SessionState } from './peer-view.js';
 import type { NeighbourRoles } from './roles.js';
 import type { RouteMonitor } from './route-monitor.js';
+import { SessionTable } from './session-table.js';
 import { LATE_START } from './table-dump.js';
 
-const ROUTER_GONE = 'the router is gone';
 /** The outside view sends no tables, so a route that may have ended unseen is believed this long. */
 export const OUTSIDE_MEMORY = DAY;
 
@@ -28,14 +28,14 @@ export interface RouterContext {
   policy: ViewPolicy;
   roles: NeighbourRoles;
   /** The neighbours of all routers. */
-  neighbourCount: number;
+  sessionCount: number;
   /** The views of all routers. Whoever adds or drops one clears this. */
   views: readonly PeerView[] | undefined;
 }
 
 /** A router, or a route collector, and its peers. It outlives its connections. */
 export class Router {
-  readonly neighbours = new Map<string, Neighbour>();
+  readonly sessions = new SessionTable();
   connected = false;
   /** When it last connected or went. */
   since = 0;
@@ -47,7 +47,7 @@ export class Router {
   otherFamilyUpdates = 0;
   sysDescr = '';
 
-  private readonly shared: Neighbour['routerViews'] = {};
+  private readonly shared: Session['routerViews'] = {};
   private lastSource: PeerView | undefined = undefined;
   private prependsOwnAs = false;
   private localAsn: number | undefined = undefined;
@@ -62,7 +62,7 @@ export class Router {
   }
 
   *views(): Generator<PeerView> {
-    for (const neighbour of this.neighbours.values()) yield* neighbour.views.values();
+    for (const session of this.sessions.all) yield* session.views.values();
   }
 
   connect({ sysDescr }: RouterIdentity): void {
@@ -78,25 +78,28 @@ export class Router {
     this.connected = false;
     this.since = this.context.clock.now;
     this.closeReason = reason;
-    for (const neighbour of this.neighbours.values()) this.takeDown(neighbour, ROUTER_GONE);
+    for (const session of this.sessions.all) this.takeDown(session, 'unseen', 'the router is gone');
   }
 
   /** Peer Up is repeated for each family or view, so it never empties a table. */
   peerUp(peer: Peer): void {
     this.localAsn = peer.localAsn ?? this.localAsn;
     this.lastSource = undefined;
-    const neighbour = this.bringUp(peer);
-    this.assignRole(neighbour);
-    if (this.kind === 'archive' && !neighbour.views.has('pre-policy'))
-      this.addView(neighbour, 'pre-policy').beginDump(this.context.clock.now);
+    const session = this.bringUp(peer);
+    this.assignRole(session);
+    if (this.kind === 'archive' && !session.views.has('pre-policy'))
+      this.addView(session, 'pre-policy').beginDump(this.context.clock.now);
   }
 
-  peerDown(peer: Peer, reason: string): void {
-    const neighbour = this.neighbours.get(peer.key);
-    if (!neighbour?.up) return;
-    this.takeDown(neighbour, reason);
+  peerDown(peer: Peer, { reason, isStillUp }: PeerDown): void {
+    const session = this.sessions.find(peer);
+    if (!session || session.state === 'down') return;
+    this.takeDown(session, isStillUp ? 'unmonitored' : 'down', reason);
     if (this.kind === 'router')
-      this.log('info', `${this.name}: peer ${peer.address} AS${peer.asn} is down: ${reason}`);
+      this.log(
+        'info',
+        `${this.name}: peer ${peer.address} AS${peer.asn} is ${session.state}: ${reason}`,
+      );
   }
 
   expect({ entries, count }: UpdateQueue): void {
@@ -104,7 +107,7 @@ export class Router {
     scout.begin();
     for (let i = 0; i < count; i++) {
       const { peer, view, update } = entries[i];
-      const source = this.recall(peer, view) ?? this.neighbours.get(peer.key)?.views.get(view);
+      const source = this.recall(peer, view) ?? this.sessions.find(peer)?.views.get(view);
       if (source?.watched) scout.add(source.table, update, this.addedAses(peer, update.path));
     }
     scout.readAhead(observer);
@@ -112,7 +115,7 @@ export class Router {
 
   update(peer: Peer, view: View, update: Update, fromTableDump: boolean): void {
     const source = this.recall(peer, view) ?? this.sourceOf(peer, view);
-    const { neighbour } = source;
+    const { session } = source;
     source.announcements += update.announced.count;
     source.withdrawals += update.withdrawn.count;
     source.lastUpdateAt = this.context.clock.now;
@@ -126,7 +129,7 @@ export class Router {
       view === 'out-post-policy' &&
       (source.watched || this.context.roles.network.ases.length === 0)
     )
-      (neighbour.exportDigest ??= new ExportDigest()).note(update, peer.localAsn);
+      (session.exportDigest ??= new ExportDigest()).note(update, peer.localAsn);
     source.hasGaps ||= !source.watched;
     if (!source.watched) return;
     const { path } = update;
@@ -134,21 +137,21 @@ export class Router {
     if (
       path.length > skip &&
       path.asns[skip] !== peer.asn &&
-      !neighbour.isTransparent &&
+      !session.isTransparent &&
       !source.isOutbound &&
       !source.passesOn
     ) {
-      neighbour.isTransparent = true;
-      this.assignRole(neighbour);
+      session.isTransparent = true;
+      this.assignRole(session);
     }
     this.context.monitor.apply(source, update, skip, fromTableDump);
   }
 
   /** A collector's peers are nothing to the operator, so they have no role. */
-  assignRole(neighbour: Neighbour): void {
-    if (this.kind === 'router' && this.isInternet(neighbour)) this.context.roles.assign(neighbour);
-    for (const source of neighbour.views.values()) {
-      source.watched = this.watches(neighbour, source.view);
+  assignRole(session: Session): void {
+    if (this.kind === 'router' && this.isInternet(session)) this.context.roles.assign(session);
+    for (const source of session.views.values()) {
+      source.watched = this.watches(session, source.view);
       if (source.watched) continue;
       source.hasGaps ||= source.table.routes > 0;
       source.table.withdrawAll();
@@ -156,18 +159,22 @@ export class Router {
   }
 
   resumeDump(peer: Peer, view: View): void {
-    this.neighbours.get(peer.key)?.views.get(view)?.resumeDump(this.context.clock.now);
+    this.sessions.find(peer)?.views.get(view)?.resumeDump(this.context.clock.now);
   }
 
   /** Whether what this peer's tables lack is really gone, rather than not yet sent again. */
   showsAbsence(address: string): boolean {
     const { now } = this.context.clock;
-    const heardOf = [...this.neighbours.values()].filter(
-      ({ peer, up, downReason }) => peer.address === address && (up || downReason !== ROUTER_GONE),
+    const heardOf = [...this.sessions.all].filter(
+      ({ peer, state }) => peer.address === address && state !== 'unseen',
     );
     if (this.kind === 'outside') return heardOf.length > 0 || now > this.since + OUTSIDE_MEMORY;
     if (heardOf.length === 0) return now > this.since + LATE_START;
-    return !heardOf.some((neighbour) => neighbour.isLoading(now));
+    return !heardOf.some(
+      (session) =>
+        session.isLoading(now) ||
+        (session.state === 'unmonitored' && now < session.since + 2 * LATE_START),
+    );
   }
 
   countError(error: BeamwatchError): void {
@@ -182,11 +189,11 @@ export class Router {
 
   /** Drops the peers that are down and whose stale routes have all been freed. */
   forgetDeparted(): void {
-    for (const [key, neighbour] of this.neighbours) {
-      if (neighbour.up || [...neighbour.views.values()].some(({ table }) => table.staleRoutes > 0))
+    for (const session of this.sessions.all) {
+      if (session.up || [...session.views.values()].some(({ table }) => table.staleRoutes > 0))
         continue;
-      this.neighbours.delete(key);
-      this.context.neighbourCount--;
+      this.sessions.delete(session);
+      this.context.sessionCount--;
       this.context.views = undefined;
     }
   }
@@ -215,63 +222,67 @@ export class Router {
   /** UPDATEs come in long runs from one view. */
   private recall(peer: Peer, view: View): PeerView | undefined {
     const source = this.lastSource;
-    return source?.view === view && source.neighbour.peer === peer && source.neighbour.up
+    return source?.view === view && source.session.peer === peer && source.session.up
       ? source
       : undefined;
   }
 
   private sourceOf(peer: Peer, view: View): PeerView {
-    const neighbour = this.bringUp(peer);
-    return (this.lastSource = neighbour.views.get(view) ?? this.addView(neighbour, view));
+    const session = this.bringUp(peer);
+    return (this.lastSource = session.views.get(view) ?? this.addView(session, view));
   }
 
   /** Routes may come without Peer Up, so any sign of a peer brings it up. */
-  private bringUp(peer: Peer): Neighbour {
+  private bringUp(peer: Peer): Session {
     const { context } = this;
-    let neighbour = this.neighbours.get(peer.key);
-    if (!neighbour) {
-      if (context.neighbourCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
-      context.neighbourCount++;
-      neighbour = new Neighbour(this.name, this.kind, this.shared, peer, context.clock.now);
+    const known = this.sessions.find(peer);
+    const predecessors = known ? [] : this.sessions.predecessorsOf(peer);
+    let session = known ?? predecessors.find((earlier) => earlier.peer.asn === peer.asn);
+    for (const earlier of predecessors) earlier.isReplaced = true;
+    if (!session) {
+      if (context.sessionCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
+      context.sessionCount++;
+      session = new Session(this.name, this.kind, this.shared, peer, context.clock.now);
       peer.localAsn ??= this.localAsn;
-      this.assignRole(neighbour);
-      this.neighbours.set(peer.key, neighbour);
-    } else if (!neighbour.up) {
-      neighbour.up = true;
-      neighbour.since = context.clock.now;
+      this.assignRole(session);
+      this.sessions.add(session);
+    } else if (!session.up) {
+      session.state = 'up';
+      session.isReplaced = false;
+      session.since = context.clock.now;
       if (this.kind !== 'outside')
-        for (const view of neighbour.views.values()) view.beginDump(context.clock.now);
+        for (const view of session.views.values()) view.beginDump(context.clock.now);
     }
-    neighbour.peer = peer;
+    session.peer = peer;
     peer.localAsn ??= this.localAsn;
-    return neighbour;
+    return session;
   }
 
-  private takeDown(neighbour: Neighbour, reason: string): void {
-    if (!neighbour.up) return;
-    neighbour.up = false;
-    neighbour.since = this.context.clock.now;
-    neighbour.downReason = reason;
-    for (const view of neighbour.views.values()) view.table.withdrawAll();
+  private takeDown(session: Session, state: SessionState, reason: string): void {
+    if (state === 'unseen' && !session.up) return;
+    session.state = state;
+    session.since = this.context.clock.now;
+    session.downReason = reason;
+    for (const view of session.views.values()) view.table.withdrawAll();
   }
 
-  private addView(neighbour: Neighbour, view: View): PeerView {
-    const source = new PeerView(neighbour, view, this.watches(neighbour, view), this.context.rib);
+  private addView(session: Session, view: View): PeerView {
+    const source = new PeerView(session, view, this.watches(session, view), this.context.rib);
     if (this.kind === 'router') source.beginDump(this.context.clock.now);
     if (view === 'loc-rib' && source.watched) this.shared.locRib = source;
-    neighbour.views.set(view, source);
+    session.views.set(view, source);
     this.context.views = undefined;
     return source;
   }
 
-  private isInternet({ peer: { vrf, vrfName } }: Neighbour): boolean {
+  private isInternet({ peer: { vrf, vrfName } }: Session): boolean {
     return (
       vrf === undefined || this.context.policy.vrfs.some((name) => name === vrf || name === vrfName)
     );
   }
 
-  private watches(neighbour: Neighbour, view: View): boolean {
-    if (!this.isInternet(neighbour)) return false;
+  private watches(session: Session, view: View): boolean {
+    if (!this.isInternet(session)) return false;
     if (!view.startsWith('out')) return true;
     const {
       policy: { adjRibOut },
@@ -279,7 +290,7 @@ export class Router {
     } = this.context;
     if (network.ases.length === 0) return adjRibOut === true;
     // Customers and members may be sent anything, so their copies of the table are not kept.
-    const role = neighbour.role.name;
+    const role = session.role.name;
     const isRestricted = role === 'upstream' || role === 'peer' || role === 'route-server';
     return (
       view === 'out-post-policy' &&

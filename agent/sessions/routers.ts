@@ -69,7 +69,7 @@ export class Routers {
 
   assignRoles(): void {
     for (const router of this.all)
-      for (const neighbour of router.neighbours.values()) router.assignRole(neighbour);
+      for (const session of router.sessions.all) router.assignRole(session);
   }
 
   /** Those of the outside view too. The list is never changed, only replaced. */
@@ -122,8 +122,8 @@ export class Routers {
 
   /** Spares the stale routes of a lost session, which its return will be compared with. */
   private *sweepChurn(): Generator<void> {
-    for (const { table, neighbour, isDumping } of this.views())
-      if (neighbour.up && !isDumping && table.staleRoutes > 0) yield* table.sweepStale();
+    for (const { table, session, isDumping } of this.views())
+      if (session.up && !isDumping && table.staleRoutes > 0) yield* table.sweepStale();
   }
 
   private *sweep(): Generator<void> {
@@ -134,12 +134,14 @@ export class Routers {
     const isRemembered = (router: Router): boolean =>
       this.context.clock.now - router.since < FORGET_ROUTER_AFTER && !isReplaced(router);
     this.all = this.all.filter(
-      (router) => router.connected || router.neighbours.size > 0 || isRemembered(router),
+      (router) => router.connected || router.sessions.all.size > 0 || isRemembered(router),
     );
   }
 
   private dropOneEmptyRouter(): void {
-    const index = this.all.findIndex((router) => !router.connected && router.neighbours.size === 0);
+    const index = this.all.findIndex(
+      (router) => !router.connected && router.sessions.all.size === 0,
+    );
     if (index < 0) throw overLimit('routers', LIMITS.routers);
     this.all.splice(index, 1);
   }

@@ -1,12 +1,12 @@
 import { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
-import type { FeedSink, Peer, View } from '../../proto/feed/sink.js';
+import type { FeedSink, Peer, PeerDown, View } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { HOUR } from '../../proto/text/time.js';
 import type { DeclaredNetwork } from '../detection/own/declared-network.js';
 import type { Pipeline } from '../pipeline.js';
-import type { Neighbour } from '../sessions/peer-view.js';
+import type { Session } from '../sessions/peer-view.js';
 import { OUTSIDE_MEMORY } from '../sessions/router.js';
 
 /** RIPE's beacons that change every ten minutes. They are a sign of life, and are never judged. */
@@ -30,11 +30,11 @@ export class OutsideFeed implements FeedSink {
     readonly time?: (seconds: number) => void,
   ) {}
 
-  peerDown(peer: Peer, reason: string): void {
+  peerDown(peer: Peer, down: PeerDown): void {
     const collector = this.pipeline.routers.outside.get(peer.collector ?? '');
-    const neighbour = collector?.neighbours.get(peer.key);
-    if (neighbour) this.pipeline.guarded?.visibility.forget(neighbour);
-    collector?.peerDown(peer, reason);
+    const session = collector?.sessions.find(peer);
+    if (session) this.pipeline.guarded?.visibility.forget(session);
+    collector?.peerDown(peer, down);
   }
 
   update(peer: Peer, view: View, update: Update): void {
@@ -48,7 +48,7 @@ export class OutsideFeed implements FeedSink {
     const isOfInterest =
       hops.some((asn) => network.isOwnAs(asn)) ||
       network.config.watchedAses.includes(hops.at(-1) ?? -1);
-    const sightings: ((neighbour: Neighbour) => void)[] = [];
+    const sightings: ((session: Session) => void)[] = [];
     kept.clear().path.copy(update.path);
     for (const [list, target] of [
       [update.withdrawn, kept.withdrawn],
@@ -59,12 +59,12 @@ export class OutsideFeed implements FeedSink {
         const [seen, isAnnounced] = [new Prefix().copy(prefix), list === update.announced];
         if (BEACON_SPACE.some((space) => space.covers(seen))) {
           this.lastBeaconAt = clock.now;
-          sightings.push((neighbour) => visibility.beaconPeers[seen.family].add(neighbour));
+          sightings.push((session) => visibility.beaconPeers[seen.family].add(session));
         } else if (this.holds(seen, isAnnounced && isOfInterest, network)) {
           target.add(seen, 0);
           if (network.entriesFor(seen)?.[0].prefix.equals(seen))
-            sightings.push((neighbour) => {
-              visibility.note(seen, neighbour, isAnnounced ? undefined : clock.now);
+            sightings.push((session) => {
+              visibility.note(seen, session, isAnnounced ? undefined : clock.now);
             });
         }
       }
@@ -72,8 +72,8 @@ export class OutsideFeed implements FeedSink {
     if (sightings.length + kept.announced.count + kept.withdrawn.count === 0) return;
     const collector = routers.collector(peer.collector ?? '');
     collector.update(peer, view, kept, false);
-    const neighbour = collector.neighbours.get(peer.key);
-    if (neighbour) for (const note of sightings) note(neighbour);
+    const session = collector.sessions.find(peer);
+    if (session) for (const note of sightings) note(session);
   }
 
   /** What ends during a gap in the connection is never heard of. */
@@ -92,10 +92,10 @@ export class OutsideFeed implements FeedSink {
       const prefix = Prefix.parse(text);
       this.kept.clear().withdrawn.add(prefix, 0);
       for (const {
-        source: { neighbour, view, isOutside },
+        source: { session, view, isOutside },
       } of routers.routesFor(rib.prefixes.find(prefix)))
         if (isOutside)
-          routers.collector(neighbour.routerName).update(neighbour.peer, view, this.kept, false);
+          routers.collector(session.routerName).update(session.peer, view, this.kept, false);
     }
   }
 

@@ -43,6 +43,8 @@ const PEER_DOWN_REASONS = [
   'the router closed the instance',
 ];
 
+const MONITORING_ENDED = 5;
+
 /** RFC 7854, 4.5. */
 const TERMINATION_REASONS = [
   'closed by an administrator',
@@ -120,8 +122,7 @@ export class BmpDecoder extends FramedDecoder {
       queue.count = 0;
     }
     for (let i = 0; i < count; i++) {
-      const { peer, asn, view, timestamp, update, fault } = entries[i];
-      peer.asn = asn;
+      const { peer, view, timestamp, update, fault } = entries[i];
       try {
         if (timestamp > 0) this.sink.time?.(timestamp);
         this.deliver(peer, view, update, fault);
@@ -133,14 +134,14 @@ export class BmpDecoder extends FramedDecoder {
     this.unqueuedTime = 0;
   }
 
-  private readPeer(reader: Reader): BmpPeer {
-    const peer = this.header.read(reader);
+  private readPeer(reader: Reader, isDown: boolean): BmpPeer {
+    const peer = this.header.read(reader, isDown);
     if (this.header.timestamp > 0) this.sink.time?.(this.header.timestamp);
     return peer;
   }
 
   private readRouteMonitoring(reader: Reader, version: number): void {
-    const peer = this.header.read(reader);
+    const peer = this.header.read(reader, false);
     const { view, asWidth, timestamp } = this.header;
     this.unqueuedTime = timestamp;
     const outbound = view === 'out-pre-policy' || view === 'out-post-policy';
@@ -160,7 +161,6 @@ export class BmpDecoder extends FramedDecoder {
     const entry = queue.entries[queue.count];
     entry.fault = entry.update.read(this.body, asWidth, addPath);
     entry.peer = peer;
-    entry.asn = peer.asn;
     entry.view = view;
     entry.timestamp = this.sink.time ? timestamp : 0;
     this.unqueuedTime = 0;
@@ -169,7 +169,7 @@ export class BmpDecoder extends FramedDecoder {
   }
 
   private readPeerUp(reader: Reader): void {
-    const peer = this.readPeer(reader);
+    const peer = this.readPeer(reader, false);
     reader.skip(20, 'the local address and ports');
     const sent = readOpen(reader);
     const received = readOpen(reader);
@@ -177,6 +177,7 @@ export class BmpDecoder extends FramedDecoder {
     peer.localAsn = sent.asn;
     peer.families = sent.families & received.families;
     peer.role = received.role ?? (sent.role && COUNTERPARTS[sent.role]);
+    peer.isRoleLocal = sent.role !== undefined && peer.role === COUNTERPARTS[sent.role];
     // Loc-RIB has a Peer Up for each family, with made-up OPENs whose direction means nothing.
     if (isLocRib) peer.addPathIn |= sent.receivesAddPath | sent.sendsAddPath;
     else peer.addPathIn = sent.receivesAddPath & received.sendsAddPath;
@@ -187,14 +188,14 @@ export class BmpDecoder extends FramedDecoder {
   }
 
   private readPeerDown(reader: Reader): void {
-    const peer = this.readPeer(reader);
+    const peer = this.readPeer(reader, true);
     const code = reader.remaining > 0 ? reader.u8() : 0;
     let reason = PEER_DOWN_REASONS.at(code) ?? `reason ${code}`;
     if ((code === 1 || code === 3) && startsWithMarker(reader) && reader.remaining >= 21) {
       reader.skip(19);
       reason += ` (code ${reader.u8()}, subcode ${reader.u8()})`;
     }
-    this.sink.peerDown?.(peer, reason);
+    this.sink.peerDown?.(peer, { reason, isStillUp: code === MONITORING_ENDED });
   }
 
   private readInitiation(reader: Reader): void {

@@ -16,8 +16,6 @@ const NOBODY: Peer = {
 
 export class QueuedUpdate {
   peer = NOBODY;
-  /** As this message gave it: a later one may have changed the peer's. */
-  asn = 0;
   view: View = 'pre-policy';
   /** Unix seconds, or 0 when the router gives none. */
   timestamp = 0;
@@ -40,7 +38,6 @@ export class UpdateQueue {
     const isMerged =
       last?.peer === next.peer &&
       last.view === next.view &&
-      last.asn === next.asn &&
       last.timestamp === next.timestamp &&
       next.fault === undefined &&
       last.update.absorb(next.update);

@@ -85,7 +85,8 @@ export class BgpdumpDecoder implements FeedDecoder {
     if (kind === 'STATE') {
       this.sink.time?.(seconds);
       if (Number(rest[1]) === ESTABLISHED) this.sink.peerUp?.(peer);
-      else if (Number(rest[0]) === ESTABLISHED) this.sink.peerDown?.(peer, 'the session closed');
+      else if (Number(rest[0]) === ESTABLISHED)
+        this.sink.peerDown?.(peer, { reason: 'the session closed' });
       return;
     }
     if (!rest[0].includes('/')) throw malformed(`${quoted(rest[0])} lacks a prefix length`);

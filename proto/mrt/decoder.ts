@@ -120,7 +120,7 @@ export class MrtDecoder extends FramedDecoder {
     if (form.stateChange) {
       const [before, after] = [reader.u16(), reader.u16()];
       if (after === ESTABLISHED) this.sink.peerUp?.(peer);
-      else if (before === ESTABLISHED) this.sink.peerDown?.(peer, 'the session closed');
+      else if (before === ESTABLISHED) this.sink.peerDown?.(peer, { reason: 'the session closed' });
     } else if (readBgpMessage(reader, this.inner, remaining >= CUT_BYTES) === BGP_UPDATE) {
       const isCut = uint32At(bytes, end + addressBytes + 14) % 0x10000 > remaining;
       const fault = this.update.read(

@@ -43,7 +43,7 @@ export class RisFrameReader {
     if (typeof timestamp === 'number' && timestamp > 0 && timestamp < 2 ** 32)
       this.sink.time?.(Math.floor(timestamp));
     if (!isState) this.sink.update(peer, 'pre-policy', this.update, false);
-    else if (message.state === 'down') this.sink.peerDown?.(peer, 'the session closed');
+    else if (message.state === 'down') this.sink.peerDown?.(peer, { reason: 'the session closed' });
     return undefined;
   }
 

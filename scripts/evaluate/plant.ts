@@ -90,7 +90,7 @@ function plant(start: number): void {
     made.routes.map(({ source }) => [source, 1 + Math.floor(SPREAD_SECONDS * random())]),
   );
   for (const { source, prefix, path } of made.routes) {
-    const { peer } = source.neighbour;
+    const { peer } = source.session;
     const delay = delays.get(source) ?? 1;
     schedule(start + delay, () => {
       held.add(`${peer.key} ${prefix}`);
@@ -109,7 +109,7 @@ function plant(start: number): void {
     start,
     end,
     prefixes,
-    peers: [...delays.keys()].map(({ neighbour }) => neighbour.peer.address),
+    peers: [...delays.keys()].map(({ session }) => session.peer.address),
   });
 }
 
@@ -138,8 +138,8 @@ function sinkFor(format: FeedFormat): FeedSink {
       tables.peerUp?.(peer);
       write(clock.now, peer, '5|6', 'STATE');
     },
-    peerDown: (peer, reason) => {
-      tables.peerDown?.(peer, reason);
+    peerDown: (peer, down) => {
+      tables.peerDown?.(peer, down);
       write(clock.now, peer, '6|1', 'STATE');
     },
     update: (peer, view, update, isTableEntry) => {

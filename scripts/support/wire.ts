@@ -9,6 +9,7 @@ export interface WirePeer {
   /** The low word of the route distinguisher. */
   distinguisher?: number;
   time?: number;
+  identifier?: number;
 }
 
 export interface WireUpdate {
@@ -101,6 +102,7 @@ export function peerHeader({
   flags = 0,
   distinguisher = 0,
   time = 0,
+  identifier = 1,
 }: WirePeer): Buffer {
   const parsed = Prefix.parse(address);
   const field =
@@ -111,7 +113,7 @@ export function peerHeader({
     u32(distinguisher),
     field,
     u32(asn),
-    u32(1),
+    u32(identifier),
     u32(time),
     u32(0),
   );
@@ -150,8 +152,8 @@ export function peerUp(
   return bmpMessage(3, bytes(peerHeader(peer), Buffer.alloc(20), open(localAsn), open(peer.asn)));
 }
 
-export function peerDown(peer: WirePeer): Buffer {
-  return bmpMessage(2, bytes(peerHeader(peer), [4]));
+export function peerDown(peer: WirePeer, reason = 4, data: Uint8Array = bytes()): Buffer {
+  return bmpMessage(2, bytes(peerHeader(peer), [reason], data));
 }
 
 export function monitoring(peer: WirePeer, update: WireUpdate | Buffer): Buffer {

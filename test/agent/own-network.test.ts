@@ -64,9 +64,8 @@ function leak(lab, views, asn = customer.asn) {
 
 t.test('roles come from the configuration, else the capability, else the model', async (t) => {
   const roleOf = (config, peer, options) => {
-    const [{ role }] = new Lab({ model, config })
-      .send(peerUp(peer, options))
-      .feed.router.neighbours.values();
+    const [{ role }] = new Lab({ model, config }).send(peerUp(peer, options)).feed.router.sessions
+      .all;
     return `${role.name} ${role.source}`;
   };
   const asCustomer = { capabilities: [9, 1, 3], localAsn: regionals[0] };

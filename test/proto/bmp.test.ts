@@ -31,7 +31,7 @@ function decode(...chunks) {
     );
   const decoder = new BmpDecoder({
     initiation: ({ sysName }) => seen.push(`init ${sysName}`),
-    peerDown: ({ address }, reason) => seen.push(`down ${address} ${reason}`),
+    peerDown: ({ address }, { reason }) => seen.push(`down ${address} ${reason}`),
     malformed: (error) => seen.push(`error ${error.message}`),
     update({ vrf }, view, update) {
       const label = [view === 'pre-policy' ? '' : view, vrf]

@@ -1,5 +1,5 @@
 import { type Acceptance, atLeast, graver, type Severity } from '../../alarms/alarm.js';
-import type { Neighbour, PeerView } from '../../sessions/peer-view.js';
+import type { Session, PeerView } from '../../sessions/peer-view.js';
 import type { HeldRoute } from '../../sessions/routers.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../detector.js';
@@ -29,7 +29,7 @@ export class Assessment {
     // The same hijack may have come in, and been accepted, by way of an upstream.
     const isFromSender = ({ source, path }: HeldRoute): boolean =>
       neighbour === undefined ||
-      source.neighbour.peer.asn === neighbour ||
+      source.session.peer.asn === neighbour ||
       paths.hops(path).at(Number(source.isOutbound)) === neighbour;
     const showing = present(...views).filter(
       (view) => view.showsAccepted && (neighbour !== undefined || !view.isOutbound),
@@ -46,11 +46,11 @@ export class Assessment {
   noteReach(incident: Incident, prefix: PrefixId): void {
     const { alarm } = incident.record;
     const views = this.context.routers.views().filter(({ isOutside }) => isOutside);
-    const sources = (routes: HeldRoute[]): Neighbour[] => [
-      ...new Set(routes.map(({ source }) => source.neighbour)),
+    const sources = (routes: HeldRoute[]): Session[] => [
+      ...new Set(routes.map(({ source }) => source.session)),
     ];
     // One network often feeds several collectors, and is still one opinion.
-    const count = (peers: Neighbour[]): number => new Set(peers.map(({ peer }) => peer.asn)).size;
+    const count = (peers: Session[]): number => new Set(peers.map(({ peer }) => peer.asn)).size;
     const seeing = sources(this.badRoutes(incident, prefix, views));
     if (count(seeing) < incident.reach) return;
     incident.reach = count(seeing);
@@ -134,6 +134,6 @@ function acceptanceOf({ record: { alarm }, senders }: Incident): Acceptance | nu
   return all.every(showsAcceptance) ? 'not-selected' : 'unknown';
 }
 
-export function showsAcceptance({ views, routerViews }: Neighbour): boolean {
+export function showsAcceptance({ views, routerViews }: Session): boolean {
   return views.has('post-policy') || routerViews.locRib !== undefined;
 }

@@ -55,21 +55,18 @@ export class IncidentTracker {
     incident.note(verdict.signature, verdict.victim);
     incident.noteSender(source);
     incident.lastSeenAt = this.context.clock.now;
-    record.addChange(
-      source.neighbour,
-      patternsOf(route, route.before, this.context.knowledge.model),
-    );
+    record.addChange(source.session, patternsOf(route, route.before, this.context.knowledge.model));
     record.isNews ||= verdict.urgent && !incident.prefixes.has(prefixId);
     this.register.include(incident, prefixId);
     if (verdict.urgent) {
       const mayBeRejected =
-        verdict.bounds.ifRejected !== 'critical' && showsAcceptance(source.neighbour);
+        verdict.bounds.ifRejected !== 'critical' && showsAcceptance(source.session);
       incident.urgentAt = Math.min(
         incident.urgentAt,
         mayBeRejected ? incident.lastSeenAt + OTHER_VIEW_WAIT : 0,
       );
     }
-    const { views, routerViews } = source.neighbour;
+    const { views, routerViews } = source.session;
     this.assessment.noteAcceptance(incident, prefixId, [
       source,
       views.get('post-policy'),
@@ -103,7 +100,7 @@ export class IncidentTracker {
       if (path === NO_PATH || !incident.marks(this.context.rib.paths, path)) continue;
       this.register.stand(incident, prefix);
       incident.noteSender(source);
-      if (isDumped) incident.record.addPeer(source.neighbour);
+      if (isDumped) incident.record.addPeer(source.session);
       this.assessment.noteAcceptance(incident, prefix, [source]);
       isAlarmed = true;
     }

@@ -1,6 +1,6 @@
 import { HOUR } from '../../../proto/text/time.js';
 import type { Finding, SeverityBounds, Tracking } from '../../alarms/alarm.js';
-import type { Neighbour, PeerView } from '../../sessions/peer-view.js';
+import type { Session, PeerView } from '../../sessions/peer-view.js';
 import type { PathId, PathStore } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { AlarmRecord } from '../alarm-record.js';
@@ -58,7 +58,7 @@ export class Incident {
   readonly signatures = new Map<number, string>();
   readonly victims = new Set<number>();
   /** The neighbours of monitored routers that have sent its routes. */
-  readonly senders = new Set<Neighbour>();
+  readonly senders = new Set<Session>();
   /** A router or an archive has shown one of its routes, and not the outside view alone. */
   isSeenInside = false;
   /** The most peers of the outside view that have had one of its routes at once. */
@@ -134,10 +134,10 @@ export class Incident {
     if (victim !== undefined && this.victims.size < MOST_VICTIMS) this.victims.add(victim);
   }
 
-  noteSender({ neighbour, isOutside, isOutbound }: PeerView): void {
+  noteSender({ session, isOutside, isOutbound }: PeerView): void {
     this.isSeenInside ||= !isOutside;
-    if (neighbour.routerKind === 'router' && !isOutbound && this.senders.size < MOST_SENDERS)
-      this.senders.add(neighbour);
+    if (session.routerKind === 'router' && !isOutbound && this.senders.size < MOST_SENDERS)
+      this.senders.add(session);
   }
 
   /** Whether a path bears the mark of this incident. */

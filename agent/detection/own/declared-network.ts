@@ -55,7 +55,7 @@ export class DeclaredNetwork {
   /** The neighbour that gave a route to the operator, and what it is to them. */
   senderOf({ source, hops }: RouteChange): { asn: number; role: RoleName } {
     const first = source.isOutbound ? (hops.find((asn) => !this.isOwnAs(asn)) ?? hops[0]) : hops[0];
-    const { role, peer } = source.neighbour;
+    const { role, peer } = source.session;
     const isSession = !source.isOutbound && !source.passesOn && sendsOnlyItsCone(role.name);
     return {
       asn: isSession ? peer.asn : first,
@@ -91,12 +91,12 @@ export class DeclaredNetwork {
     return sendsOnlyItsCone(this.senderRole(source, paths.asn(path, 0)));
   }
 
-  private senderRole({ neighbour, passesOn }: PeerView, firstHop: number): RoleName {
-    if (neighbour.routerKind !== 'router') return 'unknown';
-    const { name } = neighbour.role;
+  private senderRole({ session, passesOn }: PeerView, firstHop: number): RoleName {
+    if (session.routerKind !== 'router') return 'unknown';
+    const { name } = session.role;
     if (passesOn) return this.roles.of(firstHop);
     if (name === 'route-server') return 'member';
-    return name === 'unknown' && neighbour.isTransparent && this.roles.of(firstHop) === 'peer'
+    return name === 'unknown' && session.isTransparent && this.roles.of(firstHop) === 'peer'
       ? 'member'
       : name;
   }

@@ -27,7 +27,7 @@ export function checkExport(
   const {
     role,
     peer: { asn: receiver },
-  } = source.neighbour;
+  } = source.session;
   if (role.name === 'unknown') return undefined;
   const own = hops[0];
   const senderAt = hops.findIndex((asn) => !network.isOwnAs(asn));

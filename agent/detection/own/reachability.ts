@@ -4,7 +4,7 @@ import { DAY, MINUTE } from '../../../proto/text/time.js';
 import type { Alarm, AlarmKind } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
 import type { NetworkConfig } from '../../config/network-config.js';
-import type { Neighbour, PeerView } from '../../sessions/peer-view.js';
+import type { Session, PeerView } from '../../sessions/peer-view.js';
 import type { Router } from '../../sessions/router.js';
 import { NO_PATH } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
@@ -49,9 +49,8 @@ export class Reachability {
       clock: { now },
     } = this.context;
     const monitored = routers.all.filter(({ kind }) => kind === 'router');
-    const isUpstream = ({ role }: Neighbour): boolean => role.name === 'upstream';
-    const sessionsOf = ({ neighbours }: Router): Neighbour[] =>
-      [...neighbours.values()].filter(isUpstream);
+    const isUpstream = ({ role }: Session): boolean => role.name === 'upstream';
+    const sessionsOf = ({ sessions }: Router): Session[] => [...sessions.all].filter(isUpstream);
     for (const router of monitored) if (sessionsOf(router).length > 0) this.borders.add(router);
     const isAway = monitored.some(
       (router) =>
@@ -60,7 +59,7 @@ export class Reachability {
           ({ up, peer }) => !up && !(router.connected && router.showsAbsence(peer.address)),
         ),
     );
-    if (isAway || !monitored.some(({ connected, neighbours }) => connected && neighbours.size > 0))
+    if (isAway || !monitored.some(({ connected, sessions }) => connected && sessions.all.size > 0))
       return undefined;
     const up = monitored.flatMap(sessionsOf).filter((session) => session.up);
     for (const asn of this.tables.keys())
@@ -81,7 +80,7 @@ export class Reachability {
     yield { kind: 'upstreams-down', severity: 'critical', text, hold, details: { responsible } };
   }
 
-  private *lostTables(up: Neighbour[], hold: number): Generator<Condition> {
+  private *lostTables(up: Session[], hold: number): Generator<Condition> {
     const { now } = this.context.clock;
     for (const [asn, largest] of this.tables) {
       const sessions = up.filter(({ peer }) => peer.asn === asn);
@@ -104,7 +103,7 @@ export class Reachability {
 
   private *unannounced(
     { prefixes }: NetworkConfig,
-    up: Neighbour[],
+    up: Session[],
     hold: number,
   ): Generator<Condition> {
     const { now } = this.context.clock;
@@ -117,12 +116,12 @@ export class Reachability {
       const text = prefix.toString();
       const receivers = exports
         .filter(({ table }) => this.reaches(prefix, table))
-        .map(({ neighbour }) => neighbour.peer.asn);
+        .map(({ session }) => session.peer.asn);
       if (receivers.length > 0 && !this.announced.has(text)) this.announced.set(text, new Map());
       const earlier = this.announced.get(text);
       if (!earlier) continue;
       for (const asn of receivers) earlier.set(asn, now);
-      const wasDropped = ({ neighbour: { peer } }: PeerView): boolean =>
+      const wasDropped = ({ session: { peer } }: PeerView): boolean =>
         !receivers.includes(peer.asn) && now - (earlier.get(peer.asn) ?? -Infinity) < DAY;
       if (receivers.length === 0) nowhere.push(text);
       else if (exports.some(wasDropped)) partly.push(text);
@@ -166,7 +165,7 @@ export class Reachability {
 }
 
 /** The sessions to one AS mostly repeat each other, except that IPv4 and IPv6 add up. */
-function routesFrom(sessions: Neighbour[]): number {
+function routesFrom(sessions: Session[]): number {
   const largest = [0, 0];
   for (const { peer, views } of sessions) {
     const family = Number(peer.address.includes(':'));

@@ -50,5 +50,5 @@ function isCustomersAddress(prefix: Prefix, { rib, routers }: RuleContext): bool
     .coversOf(prefix)
     .filter((cover) => !rib.prefixes.isDefault(cover))
     .flatMap((cover) => routers.routesFor(cover))
-    .some(({ source }) => !source.isOutbound && source.neighbour.role.name === 'customer');
+    .some(({ source }) => !source.isOutbound && source.session.role.name === 'customer');
 }

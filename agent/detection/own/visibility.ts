@@ -4,7 +4,7 @@ import { HOUR } from '../../../proto/text/time.js';
 import type { Alarm, OutsideReach } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
 import type { NetworkConfig } from '../../config/network-config.js';
-import type { Neighbour } from '../../sessions/peer-view.js';
+import type { Session } from '../../sessions/peer-view.js';
 
 /** Fewer withdrawals than this are some peers' own business, however few have been heard. */
 const LEAST_WITHDRAWALS = 10;
@@ -17,18 +17,18 @@ const EVENT_SPAN = HOUR;
  */
 export class Visibility {
   /** The peers that the beacons have come from: a measure of how many there are in all. */
-  readonly beaconPeers = { 4: new Set<Neighbour>(), 6: new Set<Neighbour>() };
+  readonly beaconPeers = { 4: new Set<Session>(), 6: new Set<Session>() };
   /** For each prefix and peer: when the peer withdrew it, or undefined while it has it. */
-  private readonly sightings = new Map<string, Map<Neighbour, number | undefined>>();
+  private readonly sightings = new Map<string, Map<Session, number | undefined>>();
   private readonly lost = new Set<string>();
 
-  note(prefix: Prefix, peer: Neighbour, withdrawnAt: number | undefined): void {
-    const peers = this.sightings.get(prefix.toString()) ?? new Map<Neighbour, number | undefined>();
+  note(prefix: Prefix, peer: Session, withdrawnAt: number | undefined): void {
+    const peers = this.sightings.get(prefix.toString()) ?? new Map<Session, number | undefined>();
     this.sightings.set(prefix.toString(), peers.set(peer, withdrawnAt));
   }
 
   /** A peer whose session has ended says nothing of any prefix. */
-  forget(peer: Neighbour): void {
+  forget(peer: Session): void {
     for (const peers of [...this.sightings.values(), this.beaconPeers[4], this.beaconPeers[6]])
       peers.delete(peer);
   }
@@ -63,12 +63,12 @@ export class Visibility {
   /** Returns who has withdrawn the prefix, if it is lost. */
   private judge(
     prefix: string,
-    peers: Map<Neighbour, number | undefined>,
+    peers: Map<Session, number | undefined>,
     population: number,
     now: number,
   ): OutsideReach | undefined {
     const wasLost = this.lost.has(prefix);
-    const gone: Neighbour[] = [];
+    const gone: Session[] = [];
     for (const [peer, withdrawnAt] of peers) {
       if (withdrawnAt === undefined) continue;
       if (wasLost || now - withdrawnAt < EVENT_SPAN) gone.push(peer);
@@ -85,6 +85,6 @@ export class Visibility {
   }
 }
 
-export function collectorsOf(peers: Neighbour[]): string[] {
+export function collectorsOf(peers: Session[]): string[] {
   return [...new Set(peers.map(({ routerName }) => routerName))].sort();
 }

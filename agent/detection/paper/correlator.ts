@@ -46,7 +46,7 @@ export class Correlator {
       const blame = anomaly.blame.get(asn);
       if (blame) blame.lastChangeAt = change.time;
     }
-    anomaly.record.addChange(change.neighbour, change.patterns);
+    anomaly.record.addChange(change.session, change.patterns);
     return true;
   }
 
@@ -62,8 +62,8 @@ export class Correlator {
     event.alarmId = anomaly.record.alarm.id;
     event.blamed = responsible;
     anomaly.lastChangeAt = event.lastChangeAt;
-    for (const { neighbour, patterns, seenAt } of event.changes)
-      anomaly.record.addChange(neighbour, patterns, seenAt);
+    for (const { session, patterns, seenAt } of event.changes)
+      anomaly.record.addChange(session, patterns, seenAt);
     this.include(anomaly, [event.prefix], blameOf(responsible, event.lastChangeAt));
     if (related.length === 0) anomaly.record.publish('raised');
   }

@@ -113,7 +113,7 @@ export class PaperDetector implements Detector {
       time: clock.now,
       vantage: route.source.vantage(rib.paths, route.path),
       seenAt: clock.iso,
-      neighbour: route.source.neighbour,
+      session: route.source.session,
       popUp: [...new Set(after.hops)].filter((asn) => !before.hops.includes(asn)),
       dropOut: [...new Set(before.hops)].filter((asn) => !after.hops.includes(asn)),
       patterns: patternsOf(after, before, knowledge.model),

@@ -1,12 +1,12 @@
 import type { ExampleChange, Pattern } from '../../alarms/alarm.js';
 import { WINDOW } from '../../scoring/score-threshold.js';
-import type { Neighbour } from '../../sessions/peer-view.js';
+import type { Session } from '../../sessions/peer-view.js';
 
 export interface SuspiciousChange {
   time: number;
   vantage: number;
   seenAt: string;
-  neighbour: Neighbour;
+  session: Session;
   /** The ASes that only the new path has, and those that only the old one has. */
   popUp: number[];
   dropOut: number[];
