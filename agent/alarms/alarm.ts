@@ -24,6 +24,9 @@ export type Scope = (typeof SCOPES)[number];
 /** What the router did with a route. Loc-RIB alone cannot tell a rejected route from a worse one. */
 export type Acceptance = 'accepted' | 'rejected' | 'not-selected' | 'unknown';
 
+/** What turned a route away: the import policy, the loop check, or a route server's own community. */
+export type Rejection = 'filter' | 'loop' | 'tag';
+
 /** How far a route has spread among the peers of route collectors. */
 export interface OutsideReach {
   peers: number;
@@ -44,6 +47,7 @@ export type RoutingKind =
   | 'own-as-origin'
   | 'own-internal-route'
   | 'own-private-as'
+  | 'own-default-route'
   | 'own-roa-invalid'
   | 'own-roa-missing'
   | 'own-roa-expiring'
@@ -54,6 +58,8 @@ export type RoutingKind =
   | 'upstreams-down'
   | 'neighbour-leak'
   | 'neighbour-hijack'
+  | 'neighbour-default-route'
+  | 'neighbour-undeclared'
   | 'path-poisoning'
   | 'routing-anomaly';
 
@@ -112,6 +118,8 @@ export interface Alarm {
   scope: Scope;
   /** The highest reached. */
   severity: Severity;
+  /** What it is now; info once it has cleared. */
+  presentSeverity: Severity;
   state: 'open' | 'cleared';
   summary: string;
   openedAt: string;
@@ -131,8 +139,13 @@ export interface Alarm {
   /** The share of the changes that each of the paper's patterns explains. */
   patterns: Record<Pattern, number>;
   example: ExampleChange | null;
-  /** Null unless a monitored router received the route. */
+  /** Of the routes that stand, or stood last. Null unless a monitored router received one. */
   acceptance: Acceptance | null;
+  rejectedBy: Rejection | null;
+  /** Its routes stand only on a router that would not report their withdrawal. */
+  mayBeGone: boolean;
+  /** The customer whose prefix it concerns, where that is not the operator's own. */
+  customer: number | null;
   /** Of the example's origin; null without RPKI data. */
   rpki: 'valid' | 'invalid-origin' | 'invalid-length' | 'not-found' | null;
   outside: OutsideReach | null;
@@ -174,6 +187,8 @@ export interface AlarmChange {
   tracking: Tracking;
   /** It has gained an own prefix or a suspect, which an earlier acknowledgement does not cover. */
   isNews?: boolean;
+  /** It has become milder, which everyone who was told of it must hear. */
+  isCure?: boolean;
 }
 
 export type AlarmSink = (change: AlarmChange) => void;
@@ -192,6 +207,7 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
     kind,
     scope: 'own',
     severity: 'info',
+    presentSeverity: 'info',
     state: 'open',
     summary: '',
     openedAt: time,
@@ -208,6 +224,9 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
     patterns: { P1: 0, P2: 0, P3: 0, P4: 0 },
     example: null,
     acceptance: null,
+    rejectedBy: null,
+    mayBeGone: false,
+    customer: null,
     rpki: null,
     outside: null,
     allowedBy: null,
@@ -219,5 +238,20 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
 /** A stored alarm, with the fields that the release which stored it did not have. */
 export function completed(stored: Alarm): Alarm {
   const scope = stored.category === 'health' || stored.kind.startsWith('own-') ? 'own' : 'internet';
-  return Object.assign(blankAlarm(stored.id, stored.kind, stored.openedAt), { scope }, stored);
+  const presentSeverity = stored.state === 'open' ? stored.severity : 'info';
+  const blank = blankAlarm(stored.id, stored.kind, stored.openedAt);
+  return Object.assign(blank, { scope, presentSeverity }, stored);
+}
+
+/** The fields of an alarm that has ended. */
+export function clearing(
+  time: string,
+  reason: string,
+): Pick<Alarm, 'state' | 'presentSeverity' | 'clearedAt' | 'clearReason'> {
+  return { state: 'cleared', presentSeverity: 'info', clearedAt: time, clearReason: reason };
+}
+
+/** The severity by which people know an alarm: the present one, and once it has cleared its highest. */
+export function shownSeverity({ state, severity, presentSeverity }: Alarm): Severity {
+  return state === 'open' ? presentSeverity : severity;
 }

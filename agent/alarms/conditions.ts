@@ -1,11 +1,13 @@
 import type { Clock } from '../runtime/clock.js';
 import {
   type Alarm,
+  type AlarmChange,
   type AlarmKind,
   type AlarmSink,
   atLeast,
   blankAlarm,
-  type EventType,
+  clearing,
+  graver,
   LISTED_PREFIXES,
   type Severity,
   type StoredAlarm,
@@ -21,12 +23,19 @@ export interface Condition<Kind extends AlarmKind = AlarmKind> {
   text: string;
   /** How long it must last before it is an alarm. */
   hold?: number;
-  details?: Partial<Pick<Alarm, 'scope' | 'prefixes' | 'responsible' | 'rpki' | 'outside'>>;
+  details?: Partial<
+    Pick<Alarm, 'scope' | 'prefixes' | 'responsible' | 'rpki' | 'outside' | 'customer'>
+  >;
 }
+
+/** A condition must stay milder for this long before its alarm follows. */
+const CURE_DELAY = 10;
 
 /** Keeps one open alarm for each condition that holds. */
 export class ConditionAlarms {
   private readonly alarms = new Map<string, Alarm>();
+  /** When each alarm's condition last had the alarm's present severity. */
+  private readonly heldAt = new Map<string, number>();
   private since = new Map<string, number>();
 
   constructor(
@@ -60,50 +69,57 @@ export class ConditionAlarms {
     for (const [key, alarm] of this.alarms) {
       if (holding.has(key) || undecided.includes(alarm.kind)) continue;
       this.alarms.delete(key);
-      this.publish(
-        key,
-        { ...alarm, state: 'cleared', clearedAt: iso, clearReason: 'it no longer holds' },
-        'cleared',
-      );
+      this.heldAt.delete(key);
+      this.publish(key, { ...alarm, ...clearing(iso, 'it no longer holds') }, { event: 'cleared' });
     }
     for (const [key, condition] of holding)
-      if (now >= (this.since.get(key) ?? now) + (condition.hold ?? 0)) this.raise(key, condition);
+      if (this.alarms.has(key) || now >= (this.since.get(key) ?? now) + (condition.hold ?? 0))
+        this.follow(key, condition);
   }
 
-  private raise(key: string, { kind, severity, text, details }: Condition): void {
+  private follow(key: string, { kind, severity, text, details }: Condition): void {
+    const { now, iso, calendar } = this.clock;
     const open = this.alarms.get(key);
     const named = new Set(open?.prefixes);
     const added = (details?.prefixes ?? []).filter((prefix) => !named.has(prefix));
-    const isGraver = !open || !atLeast(open.severity, severity);
-    if (!isGraver && added.length === 0) return;
+    const isGraver = !open || !atLeast(open.presentSeverity, severity);
+    if (isGraver || open.presentSeverity === severity) this.heldAt.set(key, now);
+    if (!this.heldAt.has(key)) this.heldAt.set(key, now);
+    const isMilder = now >= (this.heldAt.get(key) ?? now) + CURE_DELAY;
+    const isSame = !isGraver && !isMilder && added.length === 0;
+    if (isSame && (open.summary === text || open.presentSeverity !== severity)) return;
     const alarm: Alarm = {
-      ...(open ?? blankAlarm(alarmId(key, this.clock.calendar), kind, this.clock.iso)),
+      ...(open ?? blankAlarm(alarmId(key, calendar), kind, iso)),
       ...details,
       category: this.category,
-      severity: isGraver ? severity : open.severity,
+      severity: graver(severity, open?.severity ?? 'info'),
+      presentSeverity: isGraver || isMilder ? severity : open.presentSeverity,
       summary: text,
       prefixes: [...named, ...added],
       prefixCount: named.size + added.length,
     };
+    if (open?.severity === 'info' && severity !== 'info') alarm.raisedAt = iso;
     this.alarms.set(key, alarm);
-    this.publish(key, alarm, !open ? 'raised' : isGraver ? 'escalated' : 'updated', added);
+    this.publish(key, alarm, {
+      event: !open ? 'raised' : isGraver ? 'escalated' : isSame ? undefined : 'updated',
+      addedPrefixes: added,
+      isNews: added.length > 0,
+      isCure: isMilder,
+    });
   }
 
   private keyOf(kind: AlarmKind, subject = ''): string {
     return `${this.category === 'health' ? 'health' : 'condition'} ${kind} ${subject}`.trim();
   }
 
-  private publish(key: string, alarm: Alarm, event: EventType, addedPrefixes: string[] = []): void {
+  private publish(key: string, alarm: Alarm, change: Partial<AlarmChange>): void {
+    const prefixes = alarm.prefixes.slice(0, LISTED_PREFIXES);
     this.sink({
-      alarm: {
-        ...alarm,
-        prefixes: alarm.prefixes.slice(0, LISTED_PREFIXES),
-        updatedAt: this.clock.iso,
-      },
-      event,
-      addedPrefixes,
+      alarm: { ...alarm, prefixes, updatedAt: this.clock.iso },
+      event: undefined,
+      addedPrefixes: [],
       tracking: { key },
-      isNews: addedPrefixes.length > 0,
+      ...change,
     });
   }
 }

@@ -1,5 +1,10 @@
-import { addressBits, type Prefix } from '../../proto/prefix.js';
-import { asNumber, flag, integer, parsed, type Section, text } from './section.js';
+import { isIP } from 'node:net';
+import { malformed } from '../../proto/errors.js';
+import { addressBits, type Family, Prefix } from '../../proto/prefix.js';
+import { quoted } from '../../proto/text/printable.js';
+import type { AlarmKind } from '../alarms/alarm.js';
+import { KINDS } from '../alarms/kinds.js';
+import { asNumber, flag, integer, oneOf, parsed, type Section, text } from './section.js';
 import { parseExactPrefix, parseTime } from './values.js';
 
 export interface OwnPrefix {
@@ -10,12 +15,36 @@ export interface OwnPrefix {
   maxLength: number;
 }
 
+export const SESSION_ROLES = [
+  'upstream',
+  'peer',
+  'customer',
+  'route-server',
+  'member',
+  'service',
+  'internal',
+] as const;
+
+/** The role of the sessions that match every field that is given. */
+export interface DeclaredSession {
+  role: (typeof SESSION_ROLES)[number];
+  address?: string;
+  asn?: number;
+  /** Its sysName, or the address from which it connects. */
+  router?: string;
+  family?: Family;
+}
+
+/** The values of a community or a large community; undefined stands for any. */
+export type CommunityPattern = (number | undefined)[];
+
 export interface AllowRule {
   reason: string;
   /** Each list that is not empty must match. */
   prefixes: Prefix[];
   origins: number[];
   via: number[];
+  kinds: AlarmKind[];
   until: number;
 }
 
@@ -25,6 +54,11 @@ export interface NetworkConfig {
   upstreams: number[];
   peers: number[];
   customers: number[];
+  /** DDoS detectors, bogon and blackhole feeds, route collectors. */
+  services: number[];
+  sessions: DeclaredSession[];
+  /** What the routers add to a route that they keep but have filtered. */
+  filteredCommunities: CommunityPattern[] | undefined;
   /** The monitored routers are an exchange's route servers, and their neighbours its members. */
   isRouteServer: boolean;
   prefixes: OwnPrefix[];
@@ -38,24 +72,75 @@ const prefix = parsed(parseExactPrefix);
 export function readNetworkConfig(root: Section): NetworkConfig {
   const own = root
     .section('own')
-    .only('as', 'upstreams', 'peers', 'customers', 'route_server', 'prefix');
+    .only(
+      'as',
+      'upstreams',
+      'peers',
+      'customers',
+      'services',
+      'route_server',
+      'filtered_communities',
+      'session',
+      'prefix',
+    );
   const watch = root.section('watch').only('prefixes', 'ases');
-  const [ases, upstreams, peers, customers] = ['as', 'upstreams', 'peers', 'customers'].map((key) =>
-    own.list(key, asNumber),
-  );
-  if (ases.length === 0 && upstreams.length + peers.length + customers.length > 0)
+  const [ases, upstreams, peers, customers, services] = [
+    'as',
+    'upstreams',
+    'peers',
+    'customers',
+    'services',
+  ].map((key) => own.list(key, asNumber));
+  const sessions = own.sections('session').map(readDeclaredSession);
+  if (ases.length === 0 && [upstreams, peers, customers, services, sessions].flat().length > 0)
     throw own.error('as', 'is missing, and the neighbours mean nothing without it');
   return {
     ases,
     upstreams,
     peers,
     customers,
+    services,
+    sessions,
+    filteredCommunities: own.has('filtered_communities')
+      ? own.list('filtered_communities', parsed(parseCommunityPattern))
+      : undefined,
     isRouteServer: own.optional('route_server', flag) ?? false,
     prefixes: own.sections('prefix').map((section) => readOwnPrefix(section, ases)),
     watchedPrefixes: watch.list('prefixes', prefix),
     watchedAses: watch.list('ases', asNumber),
     allow: root.sections('allow').map(readAllowRule),
   };
+}
+
+function readDeclaredSession(section: Section): DeclaredSession {
+  section.only('role', 'address', 'as', 'router', 'family');
+  if (!section.has('address') && !section.has('as'))
+    throw section.error('address', 'is missing: name the session by its address, its AS, or both');
+  const family = section.optional('family', oneOf(['ipv4', 'ipv6']));
+  return {
+    role: section.required('role', oneOf(SESSION_ROLES)),
+    address: section.optional('address', parsed(parseAddress)),
+    asn: section.optional('as', asNumber),
+    router: section.optional('router', text),
+    family: family && (family === 'ipv4' ? 4 : 6),
+  };
+}
+
+/** In the spelling in which sessions have theirs. */
+function parseAddress(source: string): string {
+  if (isIP(source) === 0 || source.includes('%'))
+    throw malformed(`${quoted(source)} is not an IP address (write 192.0.2.1 or fe80::1)`);
+  return Prefix.parse(source).address;
+}
+
+function parseCommunityPattern(source: string): CommunityPattern {
+  const parts = source.split(':').map((part) => part.trim());
+  const most = parts.length === 2 ? 0xffff : 0xffffffff;
+  const isValue = (part: string, i: number): boolean =>
+    (part === '*' && i > 0) || (/^\d{1,10}$/.test(part) && Number(part) <= most);
+  if (parts.length < 2 || parts.length > 3 || !parts.every(isValue))
+    throw malformed(`${quoted(source)} is not a community (write 65520:0 or 64500:1101:*)`);
+  return parts.map((part) => (part === '*' ? undefined : Number(part)));
 }
 
 function readOwnPrefix(section: Section, ownAses: number[]): OwnPrefix {
@@ -70,12 +155,13 @@ function readOwnPrefix(section: Section, ownAses: number[]): OwnPrefix {
 }
 
 function readAllowRule(section: Section): AllowRule {
-  section.only('reason', 'prefixes', 'origins', 'via', 'until');
+  section.only('reason', 'prefixes', 'origins', 'via', 'kinds', 'until');
   const rule = {
     reason: section.required('reason', text),
     prefixes: section.list('prefixes', prefix),
     origins: section.list('origins', asNumber),
     via: section.list('via', asNumber),
+    kinds: section.list('kinds', oneOf(Object.keys(KINDS) as AlarmKind[])),
     until:
       section.optional('until', (value) =>
         parseTime(value instanceof Date ? value.toISOString() : text(value)),

@@ -2,7 +2,9 @@ import { rounded } from '../../proto/statistics.js';
 import {
   type Alarm,
   type AlarmSink,
+  clearing,
   type EventType,
+  graver,
   LISTED_PREFIXES,
   type Pattern,
   type Severity,
@@ -21,6 +23,7 @@ export class AlarmRecord {
   changed = false;
   /** See `AlarmChange`. */
   isNews = false;
+  isCure = false;
   private addedPrefixes: string[] = [];
   private readonly patternCounts: Record<Pattern, number>;
 
@@ -72,7 +75,8 @@ export class AlarmRecord {
   escalate(severity: Severity): EventType {
     const wasQuiet = this.alarm.severity === 'info';
     if (wasQuiet) this.alarm.raisedAt = this.clock.iso;
-    this.alarm.severity = severity;
+    this.alarm.severity = graver(severity, this.alarm.severity);
+    this.alarm.presentSeverity = severity;
     return wasQuiet ? 'raised' : 'escalated';
   }
 
@@ -81,7 +85,7 @@ export class AlarmRecord {
   }
 
   clear(reason: string): void {
-    Object.assign(this.alarm, { state: 'cleared', clearedAt: this.clock.iso, clearReason: reason });
+    Object.assign(this.alarm, clearing(this.clock.iso, reason));
     this.publish('cleared');
   }
 
@@ -98,8 +102,9 @@ export class AlarmRecord {
       addedPrefixes: this.addedPrefixes,
       tracking: this.tracking(),
       isNews: this.isNews,
+      isCure: this.isCure,
     });
     this.addedPrefixes = [];
-    this.changed = this.isNews = false;
+    this.changed = this.isNews = this.isCure = false;
   }
 }

@@ -1,8 +1,8 @@
 /** What each service takes, within its limits. Outside text must not link, format or mention anyone. */
 import { printable, shortened } from '../../proto/text/printable.js';
-import { ALARM_SCHEMA } from '../alarms/alarm.js';
+import { ALARM_SCHEMA, shownSeverity } from '../alarms/alarm.js';
 import type { Notification } from '../alarms/notification.js';
-import { alarmBrief, KINDS } from '../alarms/wording.js';
+import { alarmBrief, titleOf } from '../alarms/wording.js';
 import type { WebhookConfig } from '../config/output-config.js';
 
 const DISCORD_CHARACTERS = 2000;
@@ -11,7 +11,7 @@ const TELEGRAM_CHARACTERS = 4096;
 const TEAMS_CHARACTERS = 4000;
 
 function headline({ event, alarm }: Notification): string {
-  return `beamwatch ${event}: ${alarm.severity} ${KINDS[alarm.kind].title}`;
+  return `beamwatch ${event}: ${shownSeverity(alarm)} ${titleOf(alarm)}`;
 }
 
 function brief({ alarm }: Notification, most: number): string {

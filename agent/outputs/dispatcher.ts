@@ -141,17 +141,15 @@ export class Dispatcher {
       };
     alarm.muted = mutes.some((mute) => silences(mute, alarm));
     // An alarm may outgrow its mute in a step that would not otherwise be worth a message.
+    const { presentSeverity } = alarm;
     const isUntold =
-      alarm.state === 'open' &&
-      alarm.severity !== 'info' &&
-      standing.toldSeverity < SEVERITIES.indexOf(alarm.severity);
+      presentSeverity !== 'info' && standing.toldSeverity < SEVERITIES.indexOf(presentSeverity);
     // What has happened since must reach whoever acknowledged the alarm, or did not want it before.
     const isOwed = (outbox: Outbox): boolean =>
       outbox.wants(alarm) && !knows(outbox, standing, alarm);
     const isNews =
       change.isNews === true &&
-      alarm.state === 'open' &&
-      alarm.severity !== 'info' &&
+      presentSeverity !== 'info' &&
       (standing.acknowledgedAt !== null || this.outboxes.some(isOwed));
     const event = change.event ?? (isUntold || isNews ? 'updated' : undefined);
     if (event === 'raised' || event === 'escalated' || isNews) standing.acknowledgedAt = null;
@@ -165,24 +163,32 @@ export class Dispatcher {
       standing,
     });
     if (event === undefined) return [];
-    if (event === 'raised' || event === 'escalated') this.raised[alarm.severity]++;
-    // Whoever was told of an alarm is told of its end, muted or not.
-    if (event !== 'cleared' && (alarm.muted || alarm.acknowledgedAt !== null)) return [];
-    const deliveries = this.deliveriesOf(alarm, event, standing);
-    standing.toldSeverity = event === 'cleared' ? UNTOLD : SEVERITIES.indexOf(alarm.severity);
+    if (event === 'raised' || event === 'escalated') this.raised[presentSeverity]++;
+    // Whoever was told of an alarm is told of its cure and its end, muted or not.
+    const isRelief = event === 'cleared' || change.isCure === true;
+    if (!isRelief && (alarm.muted || alarm.acknowledgedAt !== null)) return [];
+    const deliveries = this.deliveriesOf(alarm, event, standing, isRelief);
+    const told = SEVERITIES.indexOf(presentSeverity);
+    standing.toldSeverity =
+      event === 'cleared' ? UNTOLD : isRelief ? Math.min(told, standing.toldSeverity) : told;
     if (
       alarm.severity !== 'info' &&
       !this.outboxes.some(({ config }) => config.type === 'journal')
     ) {
       this.alarmLog(
-        event === 'cleared' ? 'info' : alarm.severity === 'critical' ? 'error' : 'warning',
+        isRelief ? 'info' : presentSeverity === 'critical' ? 'error' : 'warning',
         alarmLine(alarm, event),
       );
     }
     return deliveries;
   }
 
-  private deliveriesOf(alarm: Alarm, event: EventType, standing: Standing): Delivery[] {
+  private deliveriesOf(
+    alarm: Alarm,
+    event: EventType,
+    standing: Standing,
+    isRelief: boolean,
+  ): Delivery[] {
     const notification = notificationOf(alarm, event);
     const told = new Set(
       this.outboxes
@@ -192,10 +198,9 @@ export class Dispatcher {
     const deliveries = this.outboxes.flatMap((outbox): Delivery | [] => {
       const output = outbox.config.name;
       // No rate limit holds back the end of an alarm that was sent: the receiver would show it for ever.
-      if (event === 'cleared' && told.has(output)) return { output, notification, held: false };
+      if (isRelief && told.has(output)) return { output, notification, held: false };
+      if (isRelief) return outbox.wasHeld(alarm.id) ? { output, notification, held: true } : [];
       if (!outbox.wants(alarm)) return [];
-      if (event === 'cleared')
-        return outbox.wasHeld(alarm.id) ? { output, notification, held: true } : [];
       // The first that an output hears of an alarm is always its raising.
       const first = told.has(output)
         ? notification
@@ -211,7 +216,9 @@ export class Dispatcher {
 
 function knows(outbox: Outbox, { toldOutputs, toldSeverity }: Standing, alarm: Alarm): boolean {
   if (toldOutputs) return toldOutputs.includes(outbox.config.name);
-  return toldSeverity !== UNTOLD && outbox.wants({ ...alarm, severity: SEVERITIES[toldSeverity] });
+  return (
+    toldSeverity !== UNTOLD && outbox.wants({ ...alarm, presentSeverity: SEVERITIES[toldSeverity] })
+  );
 }
 
 /** A database that cannot be read must not keep an alarm from going out. */

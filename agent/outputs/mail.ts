@@ -2,8 +2,9 @@ import { readFileSync } from 'node:fs';
 import { createTransport, type SendMailOptions } from 'nodemailer';
 import { describeError, hasCode } from '../../proto/errors.js';
 import { printable } from '../../proto/text/printable.js';
+import { shownSeverity } from '../alarms/alarm.js';
 import type { Notification } from '../alarms/notification.js';
-import { alarmLine, KINDS } from '../alarms/wording.js';
+import { alarmLine, titleOf } from '../alarms/wording.js';
 import type { MailConfig } from '../config/output-config.js';
 import { explain } from '../report/explain.js';
 import { Refusal, type Send, SEND_TIMEOUT_MS } from './output.js';
@@ -53,7 +54,7 @@ async function messageOf(
 ): Promise<SendMailOptions> {
   // An alarm can be raised more than once, so all its messages answer one that is never sent.
   const thread = `<${alarm.id}@${ID_DOMAIN}>`;
-  const subject = `${alarm.severity.toUpperCase()} ${KINDS[alarm.kind].title} [${alarm.id}]`;
+  const subject = `${shownSeverity(alarm).toUpperCase()} ${titleOf(alarm)} [${alarm.id}]`;
   const report =
     attachReport &&
     event !== 'cleared' &&

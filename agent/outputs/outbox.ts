@@ -48,9 +48,11 @@ export class Outbox {
   }
 
   /** The agent's health concerns every output. */
-  wants({ category, severity, scope }: Alarm): boolean {
+  wants({ category, presentSeverity, scope }: Alarm): boolean {
     const { leastSeverity, scopes = SCOPES } = this.config;
-    return category === 'health' || (atLeast(severity, leastSeverity) && scopes.includes(scope));
+    return (
+      category === 'health' || (atLeast(presentSeverity, leastSeverity) && scopes.includes(scope))
+    );
   }
 
   wasHeld(alarmId: string): boolean {
@@ -58,9 +60,10 @@ export class Outbox {
   }
 
   /** Whether one more message is within the rate limit. */
-  admit({ id, severity }: Alarm): boolean {
+  admit({ id, presentSeverity }: Alarm): boolean {
     const isWithinRate =
-      this.admitted[severity === 'critical' ? 'critical' : 'other']++ < this.config.perMinute;
+      this.admitted[presentSeverity === 'critical' ? 'critical' : 'other']++ <
+      this.config.perMinute;
     const isAdmitted = isWithinRate && (!this.failure || this.pending < MOST_PENDING);
     if (!isAdmitted) {
       this.heldBack++;
@@ -163,20 +166,22 @@ function summarise(held: Notification[], clock: Clock): Notification {
   const latest = [...new Map(held.map(({ alarm }) => [alarm.id, alarm])).values()];
   const open = latest
     .filter(({ state }) => state === 'open')
-    .sort((a, b) => SEVERITIES.indexOf(b.severity) - SEVERITIES.indexOf(a.severity));
-  const critical = open.filter(({ severity }) => severity === 'critical').length;
+    .sort((a, b) => SEVERITIES.indexOf(b.presentSeverity) - SEVERITIES.indexOf(a.presentSeverity));
+  const critical = open.filter(({ presentSeverity }) => presentSeverity === 'critical').length;
   const gravest = open
     .slice(0, 5)
     .map(({ id }) => id)
     .join(', ');
   const summary = `The rate limit held back ${counted(held.length, 'message')} on ${counted(latest.length, 'alarm')}: ${open.length} open, ${critical} of them critical${gravest && `; first ${gravest}`}.`;
   const alarm = blankAlarm(alarmId(held[0].id, clock.calendar), 'storm-summary', clock.iso);
+  const severity = open.at(0)?.presentSeverity ?? 'warning';
   return notificationOf(
     {
       ...alarm,
       summary,
       scope: (open.at(0) ?? latest[0]).scope,
-      severity: open.at(0)?.severity ?? 'warning',
+      severity,
+      presentSeverity: severity,
     },
     'raised',
   );

@@ -92,6 +92,7 @@ function objectsOf({ id, event, alarm }: Notification): [snmp.ObjectType, Buffer
     text(alarm.raisedAt),
     text(id),
     text(alarm.scope),
+    [snmp.ObjectType.Integer, SEVERITIES.indexOf(alarm.presentSeverity) + 1],
   ];
 }
 

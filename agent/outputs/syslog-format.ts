@@ -13,7 +13,7 @@ const LISTED_PREFIXES = 5;
 /** RFC 5424, table 2: critical, warning, notice or informational. */
 export function syslogSeverity({ event, alarm }: Notification): number {
   if (event === 'cleared') return 5;
-  return { critical: 2, warning: 4, info: 6 }[alarm.severity];
+  return { critical: 2, warning: 4, info: 6 }[alarm.presentSeverity];
 }
 
 /** The facts that a program may want, for structured data and journal fields. */
@@ -28,6 +28,7 @@ export function structuredFields({ id, event, alarm }: Notification): Record<str
     prefixCount: String(alarm.prefixCount),
     responsible: alarm.responsible.slice(0, 3).join(' '),
     scope: alarm.scope,
+    presentSeverity: alarm.presentSeverity,
   };
 }
 

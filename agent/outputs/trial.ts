@@ -42,6 +42,7 @@ function testAlarm(): Alarm {
   return {
     ...blankAlarm(alarmId('test', wallClock()), 'test', isoTime(wallClock())),
     severity: 'critical',
+    presentSeverity: 'critical',
     summary: 'This is a test from "beamwatch test-alarm".',
     prefixes: [prefix],
     prefixCount: 1,

@@ -1,16 +1,17 @@
 import { tabulated } from '../../proto/text/printable.js';
-import type { Alarm, ExampleChange, Finding } from '../alarms/alarm.js';
+import { type Alarm, type ExampleChange, type Finding, shownSeverity } from '../alarms/alarm.js';
+import { allowRuleFor } from '../alarms/allow-rule.js';
+import { KINDS } from '../alarms/kinds.js';
 import { type Comparison, heaviestStep, type Hop } from '../alarms/comparison.js';
 import {
-  allowRuleFor,
   describePatterns,
-  KINDS,
   prefixList,
   routeFacts,
   shortPath,
   signedWeight,
   stateNotes,
   suspectList,
+  titleOf,
 } from '../alarms/wording.js';
 
 /** The two paths side by side, as dynamic time warping paired them. */
@@ -93,7 +94,7 @@ export function explain(alarm: Alarm): string[] {
     ...routeFacts(alarm),
   ];
   return [
-    `${alarm.severity.toUpperCase()}  ${KINDS[alarm.kind].title}  ${alarm.id}`,
+    `${shownSeverity(alarm).toUpperCase()}  ${titleOf(alarm)}  ${alarm.id}`,
     alarm.summary,
     '',
     ...tabulated(

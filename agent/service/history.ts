@@ -1,5 +1,6 @@
 import { counted } from '../../proto/text/printable.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
+import { clearing } from '../alarms/alarm.js';
 import type { Agent } from './agent.js';
 
 /** Hands the alarms from before a restart back to whoever follows them. */
@@ -11,11 +12,9 @@ export function resumeAlarms({ dispatcher, clock, health, pipeline }: Agent): vo
       const closed = {
         ...alarm,
         prefixes: alarm.prefixes.slice(0, 100),
-        state: 'cleared',
-        clearedAt: clock.iso,
+        ...clearing(clock.iso, 'the detection mode has changed'),
         updatedAt: clock.iso,
-        clearReason: 'the detection mode has changed',
-      } as const;
+      };
       dispatcher.record({ alarm: closed, event: 'cleared', addedPrefixes: [], tracking });
     }
   }

@@ -81,7 +81,7 @@ export function renderMetrics(status: Status): string {
     ),
     metric(
       'alarms_open',
-      'Open alarms.',
+      'Open alarms, by their present severity.',
       SEVERITIES.map((severity) => [status.openAlarms[severity], { severity }]),
     ),
     metric(

@@ -71,10 +71,10 @@ export function statusOf(agent: Agent): Status {
     openAlarms: dispatcher.alarms.openCounts(),
     openAlarmsByScope: dispatcher.alarms.openByScope(),
     raisedAlarms: dispatcher.raised,
-    health: agent.health.open.map(({ id, kind, severity, summary }) => ({
+    health: agent.health.open.map(({ id, kind, presentSeverity, summary }) => ({
       id,
       kind,
-      severity,
+      severity: presentSeverity,
       summary,
     })),
     advice: [...adviceFor(agent)],

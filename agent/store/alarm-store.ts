@@ -38,13 +38,14 @@ export interface AlarmFilter {
 
 /** What people and outputs already know of an alarm. */
 export interface Standing {
-  /** The index of the highest severity that outputs were told, or -1. */
+  /** The index of the severity that outputs were last told, or -1. */
   toldSeverity: number;
   /** The outputs that have been sent it; null where an older release did not record them. */
   toldOutputs: string[] | null;
   acknowledgedAt: string | null;
 }
 
+/** By present severity. */
 export interface OpenCounts extends Record<Severity, number> {
   /** The gravest that is neither muted nor acknowledged. */
   unhandled: Severity;
@@ -64,11 +65,11 @@ export class AlarmStore {
 
   constructor(private readonly database: Connection) {
     this.upsert = database.prepare(`
-      INSERT INTO alarms (id, severity, state, raised_at, updated_at, muted, told_severity, told_outputs, scope, record, tracking)
-      VALUES (@id, @severity, @state, @raisedAt, @updatedAt, @muted, @told, @toldOutputs, @scope, @record, @tracking)
+      INSERT INTO alarms (id, severity, present_severity, state, raised_at, updated_at, muted, told_severity, told_outputs, scope, record, tracking)
+      VALUES (@id, @severity, @present, @state, @raisedAt, @updatedAt, @muted, @told, @toldOutputs, @scope, @record, @tracking)
       ON CONFLICT DO UPDATE SET
-        acknowledged_at = iif(@isNews OR @severity > severity OR (state = 'cleared' AND @state = 'open'), NULL, acknowledged_at),
-        severity = @severity, state = @state, raised_at = @raisedAt, updated_at = @updatedAt,
+        acknowledged_at = iif(@isNews OR @present > present_severity OR (state = 'cleared' AND @state = 'open'), NULL, acknowledged_at),
+        severity = @severity, present_severity = @present, state = @state, raised_at = @raisedAt, updated_at = @updatedAt,
         muted = @muted, told_severity = @told, told_outputs = @toldOutputs, scope = @scope,
         record = @record, tracking = @tracking`);
     this.addPrefix = database.prepare('INSERT OR IGNORE INTO alarm_prefixes VALUES (?, ?)');
@@ -95,6 +96,7 @@ export class AlarmStore {
       toldOutputs: toldOutputs && JSON.stringify(toldOutputs),
       isNews: Number(isNews === true),
       severity: SEVERITIES.indexOf(alarm.severity),
+      present: SEVERITIES.indexOf(alarm.presentSeverity),
       muted: Number(alarm.muted),
       record: JSON.stringify(alarm),
       tracking: JSON.stringify(tracking),
@@ -176,7 +178,7 @@ export class AlarmStore {
 
   openCounts(): OpenCounts {
     const query =
-      "SELECT severity, count(*) AS count, sum(NOT muted AND acknowledged_at IS NULL) AS unhandled FROM alarms WHERE state = 'open' GROUP BY severity ORDER BY severity";
+      "SELECT present_severity AS severity, count(*) AS count, sum(NOT muted AND acknowledged_at IS NULL) AS unhandled FROM alarms WHERE state = 'open' GROUP BY 1 ORDER BY 1";
     const counts: OpenCounts = { info: 0, warning: 0, critical: 0, unhandled: 'info' };
     for (const { severity, count, unhandled } of this.database
       .prepare<[], { severity: number; count: number; unhandled: number }>(query)
@@ -191,7 +193,7 @@ export class AlarmStore {
     const none = (): Record<Severity, number> => ({ info: 0, warning: 0, critical: 0 });
     const counts = { own: none(), neighbour: none(), watched: none(), internet: none() };
     const query =
-      "SELECT scope, severity, count(*) AS count FROM alarms WHERE state = 'open' GROUP BY 1, 2";
+      "SELECT scope, present_severity AS severity, count(*) AS count FROM alarms WHERE state = 'open' GROUP BY 1, 2";
     for (const { scope, severity, count } of this.database
       .prepare<[], { scope: Scope; severity: number; count: number }>(query)
       .all())

@@ -50,6 +50,10 @@ export const MIGRATIONS = [
      reason TEXT NOT NULL,
      notification TEXT NOT NULL
    );`,
+  `ALTER TABLE alarms ADD COLUMN present_severity INTEGER NOT NULL DEFAULT 0;
+   UPDATE alarms SET present_severity = severity WHERE state = 'open';
+   DROP INDEX alarms_by_state;
+   CREATE INDEX alarms_by_state ON alarms (state, present_severity, muted, acknowledged_at, scope);`,
 ];
 
 export function databasePath(stateDir: string): string {

@@ -29,11 +29,12 @@ function bench(config = {}, receive = () => undefined) {
   );
   dispatcher.outboxes = [outbox];
   outbox.tick();
-  const record = (id, severity, event, fields = {}, isNews = false) => {
+  const record = (id, severity, event, fields = {}, isNews = false, isCure = false) => {
     dispatcher.record({
       alarm: {
         ...blankAlarm(id, 'route-leak', clock.iso),
         severity,
+        presentSeverity: event === 'cleared' ? 'info' : severity,
         state: event === 'cleared' ? 'cleared' : 'open',
         ...fields,
       },
@@ -41,6 +42,7 @@ function bench(config = {}, receive = () => undefined) {
       addedPrefixes: ['10.0.0.0/8'],
       tracking: { key: id },
       isNews,
+      isCure,
     });
     dispatcher.commit();
   };
@@ -211,4 +213,17 @@ t.test('an output takes only its scopes, and an alarm from when it enters them',
   record('b', 'warning', undefined, { scope: 'neighbour' }, true);
   record('a', 'warning', 'cleared', { scope: 'internet' });
   t.same(await drained(), ['raised b']);
+});
+
+t.test('a cure reaches whoever was paged, and a relapse pages again', async (t) => {
+  const { dispatcher, clock, record, drained } = bench({ leastSeverity: 'critical' });
+  const eased = { presentSeverity: 'warning' };
+  record('a', 'critical', 'raised');
+  dispatcher.alarms.acknowledge('a', clock.iso);
+  record('a', 'critical', 'updated', eased, false, true);
+  t.match(dispatcher.alarms.openCounts(), { critical: 0, warning: 1, unhandled: 'info' });
+  record('a', 'critical', 'updated', eased, true);
+  record('a', 'critical', 'escalated');
+  t.match(dispatcher.alarms.openCounts(), { critical: 1, warning: 0, unhandled: 'critical' });
+  t.same(await drained(), ['raised a', 'updated a', 'escalated a']);
 });

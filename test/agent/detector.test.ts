@@ -1,5 +1,5 @@
 import t from 'tap';
-import { allowRuleFor } from '../../agent/alarms/wording.js';
+import { allowRuleFor } from '../../agent/alarms/allow-rule.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { DAY, HOUR, isoTime } from '../../proto/text/time.js';
 import {

@@ -53,7 +53,7 @@ export class Lifecycle {
       incident.on('reopened', this.context.clock.now);
       incident.reopenings++;
     }
-    const escalation = atLeast(record.alarm.severity, severity)
+    const escalation = atLeast(record.alarm.presentSeverity, severity)
       ? undefined
       : record.escalate(severity);
     if (wasCleared || incident.lastMessage.prefixCount === 0) this.tell(incident, 'raised');

@@ -107,6 +107,7 @@ export class Correlator {
     return this.track({
       ...blankAlarm(id, 'routing-anomaly', clock.iso),
       severity: 'warning',
+      presentSeverity: 'warning',
       scope: 'internet',
       summary,
       evidence,

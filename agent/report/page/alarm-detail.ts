@@ -1,3 +1,4 @@
+import { KINDS } from '../../alarms/kinds.js';
 import {
   type Child,
   element,
@@ -9,7 +10,6 @@ import { counted } from '../../../proto/text/printable.js';
 import type { Alarm, ExampleChange } from '../../alarms/alarm.js';
 import {
   describePatterns,
-  KINDS,
   routeFacts,
   shortPath,
   signedWeight,

@@ -2,7 +2,7 @@ import * as Plot from '@observablehq/plot';
 import { element, plotWidth } from '../../../proto/program/page/dom.js';
 import { counted } from '../../../proto/text/printable.js';
 import { type Alarm, atLeast, SCOPES, SEVERITIES, type Severity } from '../../alarms/alarm.js';
-import { KINDS, prefixList, suspectList } from '../../alarms/wording.js';
+import { prefixList, suspectList, titleOf } from '../../alarms/wording.js';
 import { alarmDetail } from './alarm-detail.js';
 
 interface Entry {
@@ -13,7 +13,7 @@ interface Entry {
 
 /** An alarm is drawn only when it is opened, so a thousand cost no more than their first lines. */
 function entryOf(alarm: Alarm): Entry {
-  const { title } = KINDS[alarm.kind];
+  const title = titleOf(alarm);
   const subject = alarm.example
     ? `${prefixList(alarm, 2)}, suspect ${suspectList(alarm, 1)}`
     : alarm.summary;
@@ -68,7 +68,7 @@ function timeline(alarms: Alarm[]): Element {
         r: 4,
         fill: (alarm: Alarm) => (alarm.severity === 'info' ? 'var(--faint)' : 'var(--new)'),
         fillOpacity: 0.75,
-        title: (alarm: Alarm) => `${KINDS[alarm.kind].title}: ${prefixList(alarm, 1)}`,
+        title: (alarm: Alarm) => `${titleOf(alarm)}: ${prefixList(alarm, 1)}`,
       }),
     ],
   });
