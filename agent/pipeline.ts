@@ -1,17 +1,10 @@
-import { UNRELATED } from '../proto/bundle/topology.js';
-import type { AlarmSink, StoredAlarm } from './alarms/alarm.js';
+import type { AlarmSink } from './alarms/alarm.js';
 import { Baseline } from './baseline/baseline.js';
 import type { LearntState } from './baseline/snapshot.js';
 import type { Config } from './config/config.js';
-import type { Detector, DetectorContext } from './detection/detector.js';
-import {
-  type DetectorSettings,
-  EvidenceDetector,
-  type Experiment,
-} from './detection/evidence-detector.js';
-import type { DeclaredNetwork } from './detection/own/declared-network.js';
-import type { Visibility } from './detection/own/visibility.js';
-import { PAPER_KEY } from './detection/paper/correlator.js';
+import type { DetectorContext } from './detection/context.js';
+import type { Detector } from './detection/detector.js';
+import { EvidenceDetector, type Experiment } from './detection/evidence-detector.js';
 import { PaperDetector } from './detection/paper/paper-detector.js';
 import type { Knowledge } from './detection/route-change.js';
 import type { RpkiSet } from './rpki/rpki-set.js';
@@ -56,11 +49,8 @@ export class Pipeline {
       rpki: undefined,
       baseline: new Baseline(rib.prefixes, options.seed ?? 0),
     };
-    this.monitor = new RouteMonitor(rib, clock);
-    const roles = new NeighbourRoles(
-      config.network,
-      (asn, session) => this.knowledge.model?.relationship(asn, session) ?? UNRELATED,
-    );
+    const roles = new NeighbourRoles(config.network, () => this.knowledge.model);
+    this.monitor = new RouteMonitor(rib, clock, roles);
     this.routers = new Routers(
       {
         rib,
@@ -86,16 +76,8 @@ export class Pipeline {
     this.detector =
       config.mode === 'paper'
         ? new PaperDetector(context)
-        : new EvidenceDetector(context, settingsOf(config), experiment);
+        : new EvidenceDetector(context, config, experiment);
     this.monitor.observer = this.detector;
-  }
-
-  /** What the outside view needs of the detector. Paper mode reads no declarations, and has none. */
-  get guarded(): { network: DeclaredNetwork; visibility: Visibility } | undefined {
-    const { detector } = this;
-    return detector instanceof EvidenceDetector
-      ? { network: detector.network, visibility: detector.checks.visibility }
-      : undefined;
   }
 
   get learnt(): LearntState {
@@ -121,25 +103,13 @@ export class Pipeline {
   configure(config: Config): void {
     this.routers.roles.configure(config.network);
     this.routers.assignRoles();
-    if (this.detector instanceof EvidenceDetector) this.detector.configure(settingsOf(config));
+    this.detector.configure(config);
   }
 
   /** Takes a new set, or the same again when it has changed. */
   useRpki(set: RpkiSet | undefined): void {
     if (this.knowledge.rpki !== set) this.knowledge.rpki?.release();
     this.knowledge.rpki = set;
-    if (set && this.detector instanceof EvidenceDetector) this.detector.review();
+    if (set) this.detector.review();
   }
-
-  /** Returns false for an alarm that the other mode raised, which this one cannot follow. */
-  restore(stored: StoredAlarm): boolean {
-    const isOfThisMode =
-      (stored.tracking.key === PAPER_KEY) === this.detector instanceof PaperDetector;
-    if (isOfThisMode) this.detector.restore(stored);
-    return isOfThisMode;
-  }
-}
-
-function settingsOf({ network, hold, rpki }: Config): DetectorSettings {
-  return { network, hold, expectsRpki: (rpki.file ?? rpki.rtr) !== undefined };
 }

@@ -10,6 +10,13 @@ export function addressBits(family: Family): number {
   return family === 4 ? 32 : 128;
 }
 
+export const FAMILIES: readonly Family[] = [4, 6];
+
+/** The longest prefix that networks accept from one another. */
+export function longestRouted(family: Family): number {
+  return family === 4 ? 24 : 48;
+}
+
 /** The bits of word `index` that a prefix of this length uses. */
 export function wordMask(length: number, index: number): number {
   const bits = length - index * 32;
@@ -91,9 +98,13 @@ export class Prefix {
     return this.length === other.length && this.covers(other);
   }
 
-  /** Longer than networks accept from one another: a /24, or a /48 in IPv6. */
   get isTooLong(): boolean {
-    return this.length > (this.family === 4 ? 24 : 48);
+    return this.length > longestRouted(this.family);
+  }
+
+  /** Shorter than any allocation, so it acts as a default route (RFC 7454, 6.1.6). */
+  get isTooShort(): boolean {
+    return this.length < (this.family === 4 ? 8 : 16);
   }
 
   hash(seed = 0): number {

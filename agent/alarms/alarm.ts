@@ -17,6 +17,10 @@ export function graver(a: Severity, b: Severity): Severity {
   return atLeast(a, b) ? a : b;
 }
 
+/** What an alarm rests on, the slightest first. docs/alarms.md describes each. */
+export const GROUNDS = ['hint', 'undeclared', 'guess', 'untidy', 'stray', 'fact', 'proof'] as const;
+export type Ground = (typeof GROUNDS)[number];
+
 /** Whom an alarm concerns, nearest first. */
 export const SCOPES = ['own', 'neighbour', 'watched', 'internet'] as const;
 export type Scope = (typeof SCOPES)[number];
@@ -160,22 +164,18 @@ export const MERGED = 'merged into';
 
 export type EventType = 'raised' | 'escalated' | 'updated' | 'cleared';
 
-/** The least severity that a rule gives an incident, whatever its findings add up to. */
-export interface SeverityBounds {
-  least: Severity;
-  /** The same once the router has accepted one of its routes. */
-  ifAccepted: Severity;
-  /** The most, while every route came from a neighbour and the router has rejected them all. */
-  ifRejected: Severity;
-}
-
 /** What a detector needs to carry on with an alarm after a restart. */
 export interface Tracking {
   key: string;
   weight?: number;
   signatures?: string[];
   permanent?: boolean;
-  bounds?: SeverityBounds;
+  /** The firmest that it has had, and whether that concerns an own or watched network. */
+  ground?: Ground;
+  isGuarded?: boolean;
+  isMass?: boolean;
+  /** What formats 1 and 2 have in place of those. */
+  bounds?: { least: Severity; ifAccepted: Severity };
 }
 
 export interface AlarmChange {

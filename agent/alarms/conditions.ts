@@ -36,6 +36,7 @@ export class ConditionAlarms {
   private readonly alarms = new Map<string, Alarm>();
   /** When each alarm's condition last had the alarm's present severity. */
   private readonly heldAt = new Map<string, number>();
+  private readonly failing = new Map<string, Set<string>>();
   private since = new Map<string, number>();
 
   constructor(
@@ -59,17 +60,18 @@ export class ConditionAlarms {
     return isOurs;
   }
 
-  /** Alarms of the `undecided` kinds stay open, because it cannot be told now whether they hold. */
-  reconcile(conditions: Condition[], undecided: AlarmKind[] = []): void {
+  /** An alarm that `isUndecided` stays open, because it cannot be told now whether it holds. */
+  reconcile(conditions: Condition[], isUndecided?: (alarm: Alarm) => boolean): void {
     const { now, iso } = this.clock;
     const holding = new Map(
       conditions.map((condition) => [this.keyOf(condition.kind, condition.subject), condition]),
     );
     this.since = new Map([...holding.keys()].map((key) => [key, this.since.get(key) ?? now]));
     for (const [key, alarm] of this.alarms) {
-      if (holding.has(key) || undecided.includes(alarm.kind)) continue;
+      if (holding.has(key) || isUndecided?.(alarm)) continue;
       this.alarms.delete(key);
       this.heldAt.delete(key);
+      this.failing.delete(key);
       this.publish(key, { ...alarm, ...clearing(iso, 'it no longer holds') }, { event: 'cleared' });
     }
     for (const [key, condition] of holding)
@@ -82,11 +84,15 @@ export class ConditionAlarms {
     const open = this.alarms.get(key);
     const named = new Set(open?.prefixes);
     const added = (details?.prefixes ?? []).filter((prefix) => !named.has(prefix));
+    // A prefix that had recovered and fails again is news too.
+    const failing = this.failing.get(key) ?? named;
+    const isNews = (details?.prefixes ?? []).some((prefix) => !failing.has(prefix));
+    this.failing.set(key, new Set(details?.prefixes));
     const isGraver = !open || !atLeast(open.presentSeverity, severity);
     if (isGraver || open.presentSeverity === severity) this.heldAt.set(key, now);
     if (!this.heldAt.has(key)) this.heldAt.set(key, now);
     const isMilder = now >= (this.heldAt.get(key) ?? now) + CURE_DELAY;
-    const isSame = !isGraver && !isMilder && added.length === 0;
+    const isSame = !isGraver && !isMilder && !isNews;
     if (isSame && (open.summary === text || open.presentSeverity !== severity)) return;
     const alarm: Alarm = {
       ...(open ?? blankAlarm(alarmId(key, calendar), kind, iso)),
@@ -103,7 +109,7 @@ export class ConditionAlarms {
     this.publish(key, alarm, {
       event: !open ? 'raised' : isGraver ? 'escalated' : isSame ? undefined : 'updated',
       addedPrefixes: added,
-      isNews: added.length > 0,
+      isNews,
       isCure: isMilder,
     });
   }

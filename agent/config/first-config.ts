@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { printable } from '../../proto/text/printable.js';
 import { agentFile } from '../runtime/agent-file.js';
+import type { DeclaredSession } from './network-config.js';
 
 const TEMPLATE = agentFile('../../packaging/beamwatch.toml');
 
@@ -18,7 +19,10 @@ export interface OwnDraft {
   upstreams: Proposed<number>[];
   peers: Proposed<number>[];
   customers: Proposed<number>[];
-  prefixes: (Proposed<string> & { origins?: number[] })[];
+  services?: Proposed<number>[];
+  sessions?: DeclaredSession[];
+  filteredCommunities?: string[];
+  prefixes: (Proposed<string> & { origins?: number[]; upstreams?: number[]; maxLength?: number })[];
 }
 
 function note({ guess }: Proposed<unknown>): string {
@@ -39,15 +43,42 @@ export function firstConfig(draft: OwnDraft): string {
     );
   if (ases.length > 0) fill('as', ases.length === 1 ? String(ases[0]) : `[${ases.join(', ')}]`);
   if (isRouteServer) fill('route_server', 'true');
-  for (const key of ['upstreams', 'peers', 'customers'] as const) {
-    const asns = draft[key];
+  for (const key of ['upstreams', 'peers', 'customers', 'services'] as const) {
+    const asns = draft[key] ?? [];
     if (asns.some(({ guess }) => guess !== undefined))
       fill(key, `[\n${asns.map((asn) => `  ${asn.value},${note(asn)}\n`).join('')}]`);
     else if (asns.length > 0) fill(key, `[${asns.map(({ value }) => value).join(', ')}]`);
   }
-  const tables = draft.prefixes.map(
-    (prefix) =>
-      `[[own.prefix]]\nprefix = "${prefix.value}"${note(prefix)}\n${prefix.origins ? `origins = [${prefix.origins.join(', ')}]\n` : ''}\n`,
+  if (draft.filteredCommunities)
+    fill('filtered_communities', JSON.stringify(draft.filteredCommunities));
+  const insert = (name: string, tables: string[][]): void => {
+    const header = `[[own.${name}]]`;
+    const written = tables.map((lines) => `${[header, ...lines.filter(Boolean)].join('\n')}\n\n`);
+    text = text.replace(`#${header}`, (example) => written.join('') + example);
+  };
+  insert(
+    'session',
+    (draft.sessions ?? []).map(({ role, address, asn, router, family }) => [
+      line('address', address),
+      line('as', asn),
+      line('router', router),
+      line('family', family && `ipv${family}`),
+      line('role', role),
+    ]),
   );
-  return text.replace(/^#\[\[own\.prefix\]\]/m, (example) => tables.join('') + example);
+  insert(
+    'prefix',
+    draft.prefixes.map((prefix) => [
+      line('prefix', prefix.value) + note(prefix),
+      line('origins', prefix.origins),
+      line('upstreams', prefix.upstreams?.length ? prefix.upstreams : undefined),
+      line('max_length', prefix.maxLength),
+    ]),
+  );
+  return text;
+}
+
+function line(key: string, value: string | number | number[] | undefined): string {
+  if (value === undefined) return '';
+  return `${key} = ${Array.isArray(value) ? `[${value.join(', ')}]` : JSON.stringify(value)}`;
 }

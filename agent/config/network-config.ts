@@ -122,7 +122,7 @@ function readDeclaredSession(section: Section): DeclaredSession {
     address: section.optional('address', parsed(parseAddress)),
     asn: section.optional('as', asNumber),
     router: section.optional('router', text),
-    family: family && (family === 'ipv4' ? 4 : 6),
+    family: family === undefined ? undefined : family === 'ipv4' ? 4 : 6,
   };
 }
 

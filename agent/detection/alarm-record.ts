@@ -11,7 +11,7 @@ import {
   type Tracking,
 } from '../alarms/alarm.js';
 import type { Clock } from '../runtime/clock.js';
-import type { Session } from '../sessions/peer-view.js';
+import type { Session } from '../sessions/session.js';
 
 const MOST_PEERS = 64;
 /** A large incident is stored in steps of this many prefixes, so that no write takes long. */
@@ -55,14 +55,14 @@ export class AlarmRecord {
     this.addPeer(session, seenAt);
   }
 
-  addPeer({ routerName, peer }: Session, seenAt?: string): void {
+  addPeer({ site, peer }: Session, seenAt?: string): void {
     const { peers } = this.alarm;
     if (
       peers.length < MOST_PEERS &&
-      !peers.some(({ router, address }) => router === routerName && address === peer.address)
+      !peers.some(({ router, address }) => router === site.name && address === peer.address)
     ) {
       peers.push({
-        router: routerName,
+        router: site.name,
         address: peer.address,
         asn: peer.asn,
         firstSeenAt: seenAt ?? this.clock.iso,

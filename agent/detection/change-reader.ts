@@ -1,12 +1,12 @@
 import { Prefix } from '../../proto/prefix.js';
 import { PathScorer } from '../scoring/path-scorer.js';
 import { ScoreThreshold, type ThresholdRule } from '../scoring/score-threshold.js';
-import type { PeerView } from '../sessions/peer-view.js';
-import { sendsOnlyItsCone } from '../sessions/roles.js';
-import { isChange, type RouteEvent } from '../sessions/route-event.js';
+import type { PeerView } from '../sessions/session.js';
+import { sendsOnlyItsCone } from '../sessions/role.js';
+import type { RouteEvent } from '../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import type { DetectorContext } from './detector.js';
+import type { DetectorContext } from './context.js';
 import { isUsualPath } from './evidence/usual-route.js';
 import { PrefixHistory } from './prefix-history.js';
 import { describeChange, routeBefore, type RouteChange } from './route-change.js';
@@ -38,7 +38,7 @@ export class ChangeReader {
   ) {}
 
   noteUsual(event: RouteEvent): void {
-    if (!isChange(event) || event.source.isOutside) return;
+    if (!event.isChange || event.source.isOutside) return;
     const score = this.score(event);
     // A score of zero is a change of prepending alone.
     if (score !== 0)
@@ -46,29 +46,27 @@ export class ChangeReader {
     if (score > 0) this.threshold.observe(score);
   }
 
-  noteWithdrawal(
-    { isOutside, isOutbound, identity }: PeerView,
-    prefix: PrefixId,
-    path: PathId,
-  ): void {
-    if (!isOutside && !isOutbound && this.wasUsual(prefix, path))
-      this.history.noteChange(prefix, identity, this.context.clock.now, true);
+  noteWithdrawal({ source, prefixId, path }: RouteEvent): void {
+    if (source.teaches && this.wasUsual(source, prefixId, path))
+      this.history.noteChange(prefixId, source.identity, this.context.clock.now, true);
   }
 
   describe(event: RouteEvent): RouteChange {
     const {
       rib,
       knowledge,
+      routers,
       clock: { now },
     } = this.context;
-    const { prefixId, oldPrefixId, oldPath } = event;
-    const displaced = this.wasUsual(oldPrefixId, oldPath)
-      ? routeBefore(event, rib, knowledge)
-      : undefined;
+    const { source, prefix, prefixId, oldPrefixId, oldPath } = event;
+    const oldStart =
+      oldPath === NO_PATH ? 0 : routers.ways.read(source, oldPath, prefix.family).start;
+    const before = routeBefore(event, oldStart, rib, knowledge);
+    const displaced = this.wasUsual(source, oldPrefixId, oldPath) ? before : undefined;
     const unit = knowledge.model?.facts.typicalDistance ?? NaN;
     const score = this.usesRoles ? this.score(event) : NaN;
 
-    const route = describeChange(event, rib, knowledge, {
+    const route = describeChange(event, rib, knowledge, before, {
       displaced,
       followsFailure: this.history.hasFailed(prefixId, now),
       isAbandoned: this.isAbandoned(event),
@@ -89,39 +87,47 @@ export class ChangeReader {
     if (this.scorer?.model !== model)
       this.scorer =
         model && new PathScorer(model, this.context.rib.paths, { keepPrepending: false });
-    if (!this.scorer || !isChange(event)) return NaN;
+    if (!this.scorer || !event.isChange) return NaN;
     return this.scorer.score(event.oldPath, event.path) / this.scorer.model.facts.typicalDistance;
   }
 
-  private wasUsual(prefix: PrefixId, path: PathId): boolean {
+  private wasUsual(source: PeerView, prefixId: PrefixId, path: PathId): boolean {
     const {
       rib: { paths, prefixes },
       knowledge,
+      routers,
     } = this.context;
     if (path === NO_PATH || paths.length(path) === 0) return false;
     const { baseline } = knowledge;
     const origin = paths.origin(path);
-    const hasOrigin =
-      baseline.ownerOf(prefix) === origin ||
-      baseline.hasOrigin(prefix, prefixes.read(prefix, this.prefix), origin);
-    return hasOrigin && isUsualPath(path, paths, knowledge);
+    const isOwner = baseline.ownerOf(prefixId) === origin;
+    if (isOwner && paths.isMarked(path)) return true;
+    const prefix = prefixes.read(prefixId, this.prefix);
+    const { start } = routers.ways.read(source, path, prefix.family);
+    return (
+      (isOwner || baseline.hasOrigin(prefixId, prefix, origin)) &&
+      isUsualPath(path, start, paths, knowledge)
+    );
   }
 
-  private isAbandoned({ source, prefixId }: RouteEvent): boolean {
+  private isAbandoned({ source, prefix, prefixId }: RouteEvent): boolean {
     const { routers, knowledge } = this.context;
     // Only an upstream's table can be expected to hold every prefix.
-    const isTransit = ({ isOutside, isOutbound, session }: PeerView): boolean =>
-      !isOutside && !isOutbound && !sendsOnlyItsCone(session.role.name);
+    const isTransit = ({ teaches, session }: PeerView): boolean => {
+      const role = session.roles[prefix.family];
+      return teaches && !sendsOnlyItsCone(role) && role.name !== 'internal';
+    };
     if (!isTransit(source) || knowledge.baseline.ownerOf(prefixId) === undefined) return false;
     const isAlike = (view: PeerView): boolean =>
       isTransit(view) &&
-      !view.passesOn &&
       view.session.peer.asn !== source.session.peer.asn &&
       2 * view.table.routes >= source.table.routes;
-    const others = source.passesOn ? [] : routers.views().filter(isAlike);
+    const others = routers.views().filter(isAlike);
     return (
       others.length > 0 &&
-      !routers.routesFor(prefixId, others).some(({ path }) => this.wasUsual(prefixId, path))
+      !routers
+        .routesFor(prefixId, others)
+        .some((held) => this.wasUsual(held.source, prefixId, held.path))
     );
   }
 

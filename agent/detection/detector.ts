@@ -1,29 +1,22 @@
-import type { AlarmSink, StoredAlarm } from '../alarms/alarm.js';
-import type { TaskRunner } from '../runtime/background.js';
-import type { Clock } from '../runtime/clock.js';
+import type { StoredAlarm } from '../alarms/alarm.js';
+import type { Config } from '../config/config.js';
 import type { RouteObserver } from '../sessions/route-event.js';
-import type { Routers } from '../sessions/routers.js';
-import type { Rib } from '../tables/route-table.js';
-import type { Knowledge } from './route-change.js';
-
-export interface DetectorContext {
-  rib: Rib;
-  clock: Clock;
-  knowledge: Knowledge;
-  routers: Routers;
-  runTask: TaskRunner;
-  onAlarm: AlarmSink;
-  /** Told when a limit keeps something from being tracked. */
-  onLimit: (error: Error) => void;
-}
+import type { DeclaredNetwork } from './own/declared-network.js';
+import type { Visibility } from './own/visibility.js';
 
 export interface Detector extends RouteObserver {
   /** The score threshold, in multiples of the model's typical distance. */
   readonly threshold: { value: number };
+  /** What the outside view needs. A detector that reads no declarations has none. */
+  readonly guarded: { network: DeclaredNetwork; visibility: Visibility } | undefined;
   /** Called once for each second in which there is input, and every second when live. */
   tick(): void;
-  /** Takes up an alarm from before a restart. */
-  restore(stored: StoredAlarm): void;
+  /** Applies a new configuration, also to the routes that stand. */
+  configure(config: Config): void;
+  /** Judges again the standing routes that a change of RPKI data may concern. */
+  review(): void;
+  /** Takes up an alarm from before a restart. Returns false for one that it cannot follow. */
+  restore(stored: StoredAlarm): boolean;
   /** Stores whatever is not stored yet. */
   flush(): void;
 }

@@ -2,6 +2,7 @@
  * Every finding, its weight and the reason for it. Only the verdict reads the weights. Those of
  * `speaksFor` and `speaksAgainst` are fitted by scripts/evaluate/fit.ts, which keeps their signs.
  */
+import type { Ground } from '../alarms/alarm.js';
 
 /** What may be wrong with a route. One finding can count differently for each. */
 export type Fault = 'origin' | 'link' | 'leak' | 'rpki' | 'neighbour' | 'declared';
@@ -12,10 +13,12 @@ export interface FindingRule {
   sign?: 1 | -1;
   /** It holds for many an attack too, so it excuses nothing in a network that the operator guards. */
   isCircumstantial?: boolean;
+  /** For a claim that needs no weighing: what it rests on. */
+  ground?: Ground;
   reason: string;
 }
 
-/** Weights add up. These are the sums at which an alarm is recorded, warns, and wakes someone. */
+/** Weights add up. These are the sums at which an alarm is recorded, warns, and a fact is proof. */
 export const RECORD_WEIGHT = 1.5;
 export const WARNING_WEIGHT = 4;
 export const CRITICAL_WEIGHT = 8;
@@ -24,6 +27,11 @@ export const GUARDED_WEIGHT = 3;
 
 type Weight = FindingRule['weight'];
 const set = (weight: Weight, reason: string): FindingRule => ({ weight, reason });
+const claim = (ground: Ground, weight: number, reason: string): FindingRule => ({
+  weight,
+  ground,
+  reason,
+});
 const speaksFor = (weight: Weight, reason: string): FindingRule => ({ weight, sign: 1, reason });
 const speaksAgainst = (weight: Weight, reason: string): FindingRule => ({
   weight,
@@ -35,25 +43,30 @@ const circumstantial = (rule: FindingRule): FindingRule => ({ ...rule, isCircums
 /** Alarms show a code up to its colon; what follows tells its grades apart. */
 export const FINDINGS = {
   // What the operator declared
-  'own-prefix-hijack': set(8, 'You declared who may originate it.'),
-  'own-prefix-more-specific': set(8, 'You declared how long it may be.'),
-  'own-prefix-more-specific:by-holder': set(4, 'It comes straight from its holder.'),
-  'own-wrong-upstream': set(8, 'You declared your neighbours.'),
-  'own-as-leak': set(8, 'You declared your customers.'),
-  'own-as-origin': set(8, 'You declared your prefixes.'),
-  'own-internal-route': set(4, 'The receiver will most likely filter it.'),
-  'own-private-as': set(4, 'The receiver will most likely filter it.'),
-  'own-roa-invalid': set(4, 'Its cover, if valid, still carries the traffic.'),
-  'path-poisoning': set(1.5, "It is a stranger's way to steer its own traffic."),
+  'own-prefix-hijack': claim('fact', 8, 'You declared who may originate it.'),
+  'own-prefix-more-specific': claim('fact', 8, 'You declared how long it may be.'),
+  'own-prefix-more-specific:by-holder': claim('untidy', 4, 'It comes from its holder.'),
+  'own-wrong-upstream': claim('fact', 8, 'You declared your neighbours.'),
+  'own-as-leak': claim('fact', 8, 'You declared your customers.'),
+  'own-as-origin': claim('fact', 8, 'You declared your prefixes.'),
+  'own-default-route': claim('fact', 8, 'Only customers may be sent a default route.'),
+  'own-internal-route': claim('untidy', 4, 'The receiver will most likely filter it.'),
+  'own-private-as': claim('untidy', 4, 'The receiver will most likely filter it.'),
+  'own-roa-invalid': claim('untidy', 4, 'Its cover, if valid, still carries the traffic.'),
+  'neighbour-undeclared': claim('undeclared', 4, 'Most likely the configuration is behind.'),
+  'path-poisoning': claim('guess', 1.5, "It is a stranger's way to steer its own traffic."),
+  'inferred-role': set(0, 'A role that you have not declared may be wrong.'),
+  unsettled: set(0, 'It says what would settle a guess.'),
   watched: set(8, 'You asked to be woken for this network.'),
 
   // What a neighbour may send
-  'only-to-customer': set(4, 'The route itself says that it has leaked.'),
-  'large-network': set(4, "Such a network is nobody's customer."),
-  'outside-cone': set(4, 'The model knows the link as no customer link.'),
+  'only-to-customer': claim('fact', 4, 'The route itself says that it has leaked.'),
+  'large-network': claim('fact', 4, "Such a network is nobody's customer."),
+  'outside-cone': claim('guess', 4, 'The model knows the link as no customer link.'),
+  'neighbour-default-route': claim('stray', 4, 'It draws whatever has no other route.'),
 
   // RPKI
-  'aspa-invalid': set(4, 'The networks signed their providers.'),
+  'aspa-invalid': claim('fact', 4, 'The networks signed their providers.'),
   'aspa-not-provider': set(2, 'The link could still be a peering.'),
   'aspa-provider': set(-6, 'A signed provider outranks an inferred one.'),
   'rpki-valid': set(-6, 'The holder signed this origin.'),

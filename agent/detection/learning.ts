@@ -9,20 +9,20 @@
  *   usual, so a blip teaches nothing. Addresses that were nobody's get their owner at once.
  * - A route under a critical, lasting or allowed alarm earns no hours. It teaches when its incident
  *   clears it, if ever.
- * - The outside view and what the operator sends teach nothing.
+ * - The outside view, services and what the operator sends teach nothing.
  * - What has not been seen for 60 days is forgotten, and so are floods of prefixes that came and went.
  */
 import { LIMITS } from '../../proto/limits.js';
-import { type Family, Prefix } from '../../proto/prefix.js';
+import { Prefix } from '../../proto/prefix.js';
 import { DAY, HOUR } from '../../proto/text/time.js';
 import type { Teaching } from '../baseline/fact-table.js';
-import type { PeerView } from '../sessions/peer-view.js';
-import type { RouteBatch, RouteEvent } from '../sessions/route-event.js';
+import type { PeerView } from '../sessions/session.js';
+import type { RouteEvent, RouteRun } from '../sessions/route-event.js';
 import { BURST_ORIGINS, GROWTH_SHARE, LATE_START, type TableDump } from '../sessions/table-dump.js';
 import { Column } from '../tables/column.js';
 import type { PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import type { DetectorContext } from './detector.js';
+import type { DetectorContext } from './context.js';
 import { isUsualPath } from './evidence/usual-route.js';
 import { RECORD_WEIGHT } from './findings.js';
 import type { Incident } from './incidents/incident.js';
@@ -71,38 +71,38 @@ export class Learning {
     private readonly incidents: IncidentTracker,
   ) {}
 
-  trustIn(source: PeerView, family: Family): TableTrust {
-    const dump = source.dump(family);
+  trustIn({ source, prefix, run }: RouteEvent): TableTrust {
+    const dump = source.dump(prefix.family);
     let known = this.lastDump;
     if (known?.dump !== dump || known.serial !== dump.serial)
       known = this.lastDump = this.trustedDump(source, dump);
-    if (known.trust === 'none' && source.table.routes > known.mostRoutes) {
+    if (known.trust === 'none' && source.table.routes - (run?.count ?? 0) > known.mostRoutes) {
       known.trust = 'strangers';
       this.fromGrownTable(source, dump.startedAt);
     }
     return known.trust;
   }
 
-  fromTable({ source, prefixId, prefix, path }: RouteEvent): void {
-    if (source.isOutbound) return;
+  fromTable({ source, prefixId, prefix, path, way }: RouteEvent): void {
+    if (!source.teaches) return;
     const {
       rib: { paths },
       knowledge: { baseline },
     } = this.context;
     baseline.learnOrigin(prefixId, prefix, paths.origin(path), 'established');
-    if (!paths.isMarked(path)) this.teachPath(path, 'established');
+    if (!paths.isMarked(path)) this.teachPath(path, way.start, 'established');
   }
 
-  fromTableBatch({ source, ids, count, path }: RouteBatch): void {
-    if (source.isOutbound) return;
+  fromTableRun({ source, path, way }: RouteEvent, { ids, count }: RouteRun): void {
+    if (!source.teaches) return;
     const { paths } = this.context.rib;
     this.context.knowledge.baseline.establishOrigin(ids, count, paths.origin(path));
-    if (!paths.isMarked(path)) this.teachPath(path, 'established');
+    if (!paths.isMarked(path)) this.teachPath(path, way.start, 'established');
   }
 
   /** In hindsight, what has come from this peer since that time was a new table. */
   fromGrownTable(source: PeerView, since: number): void {
-    this.fromCleared(this.incidents.excuse(source.table, since));
+    this.fromCleared(this.incidents.excuse(source, since));
   }
 
   /** A route that is not usual, with what was made of it. */
@@ -111,12 +111,12 @@ export class Learning {
     route: RouteChange,
     verdict: Verdict | undefined,
   ): void {
-    if (source.isOutside || source.isOutbound) return;
+    if (!source.teaches) return;
     const {
       knowledge: { baseline },
       clock,
     } = this.context;
-    const isClean = !verdict || (verdict.weight < RECORD_WEIGHT && verdict.bounds.least === 'info');
+    const isClean = !verdict || (verdict.weight < RECORD_WEIGHT && !verdict.isOurs);
     // Addresses that were nobody's, or are the origin's own, have no owner to protect.
     const isUncontested = route.owner ? route.originIsUsual && isClean : !verdict?.permanent;
     if (isUncontested) baseline.welcome(prefixId, prefix, route.origin);
@@ -127,10 +127,12 @@ export class Learning {
     const {
       rib: { prefixes, paths },
       knowledge: { baseline },
+      routers,
     } = this.context;
-    for (const { prefix, path } of routes) {
-      baseline.learnOrigin(prefix, prefixes.read(prefix), paths.origin(path), 'established');
-      this.teachPath(path, 'established');
+    for (const { source, prefix: id, path } of routes) {
+      const prefix = prefixes.read(id);
+      baseline.learnOrigin(id, prefix, paths.origin(path), 'established');
+      this.teachPath(path, routers.ways.read(source, path, prefix.family).start, 'established');
     }
   }
 
@@ -199,17 +201,15 @@ export class Learning {
   }
 
   private teachingViews(): PeerView[] {
-    return this.context.routers
-      .views()
-      .filter(({ isOutside, isOutbound }) => !isOutside && !isOutbound);
+    return this.context.routers.views().filter(({ teaches }) => teaches);
   }
 
-  private teachPath(path: PathId, teaching: Teaching): void {
+  private teachPath(path: PathId, start: number, teaching: Teaching): void {
     const {
       rib: { paths },
       knowledge: { baseline },
     } = this.context;
-    baseline.learnPath(this.hops, paths.readHops(path, this.hops), teaching);
+    baseline.learnPath(this.hops, paths.readHops(path, this.hops, start), teaching);
     if (teaching === 'established') paths.mark(path);
   }
 
@@ -227,19 +227,20 @@ export class Learning {
       for (const id of batch) {
         if (this.probation.get(id) >>> 0 > hourBegan) continue;
         let isPending = false;
-        for (const { path } of routers.routesFor(id, views)) {
-          if (paths.length(path) === 0) continue;
-          const hasOrigin = knowledge.baseline.hasOrigin(
-            id,
-            prefixes.read(id, prefix),
-            paths.origin(path),
+        for (const { source, path } of routers.routesFor(id, views)) {
+          const { isInside, start } = routers.ways.read(
+            source,
+            path,
+            prefixes.read(id, prefix).family,
           );
-          if (hasOrigin && isUsualPath(path, paths, knowledge)) continue;
+          if (isInside) continue;
+          const hasOrigin = knowledge.baseline.hasOrigin(id, prefix, paths.origin(path));
+          if (hasOrigin && isUsualPath(path, start, paths, knowledge)) continue;
           isPending = true;
-          if (!this.incidents.register.holding(id, path).every(mayEarn)) continue;
+          if (!this.incidents.register.holding(source, id, path).every(mayEarn)) continue;
           if (!hasOrigin)
             knowledge.baseline.learnOrigin(id, prefix, paths.origin(path), 'stood-an-hour');
-          this.teachPath(path, 'stood-an-hour');
+          this.teachPath(path, start, 'stood-an-hour');
         }
         if (!isPending) this.probation.set(id, 0);
       }
@@ -261,18 +262,23 @@ export class Learning {
       rib: { paths, prefixes },
       knowledge: { baseline },
       clock,
+      routers,
     } = this.context;
     const prefix = new Prefix();
-    const visit = (id: PrefixId, path: PathId): void => {
-      if (paths.length(path) === 0 || prefixes.read(id, prefix).length === 0) return;
-      if (this.incidents.register.holding(id, path).length > 0) return;
+    const visit = (source: PeerView, id: PrefixId, path: PathId): void => {
+      const { isInside, start } = routers.ways.read(source, path, prefixes.read(id, prefix).family);
+      if (isInside || prefix.length === 0) return;
+      if (this.incidents.register.holding(source, id, path).length > 0) return;
       baseline.settle(id);
       const hasOrigin = baseline.hasOrigin(id, prefix, paths.origin(path));
-      if (paths.isMarked(path)) this.teachPath(path, 'established');
+      if (paths.isMarked(path)) this.teachPath(path, start, 'established');
       if (!(hasOrigin && paths.isMarked(path)) && this.probation.get(id) === 0)
         this.probation.set(id, Math.floor(clock.now) | 1);
     };
-    for (const { table } of this.teachingViews()) yield* table.walk(visit);
+    for (const source of this.teachingViews())
+      yield* source.table.walk((id, path) => {
+        visit(source, id, path);
+      });
     yield* baseline.tidy();
   }
 }

@@ -1,3 +1,5 @@
+import { isPrivateAsn } from '../../proto/asn.js';
+import { PROVIDER } from '../../proto/bundle/topology.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { rounded } from '../../proto/statistics.js';
@@ -6,8 +8,9 @@ import type { Baseline } from '../baseline/baseline.js';
 import type { RpkiSet, Validity } from '../rpki/rpki-set.js';
 import { comparePaths } from '../scoring/comparison.js';
 import type { Model } from '../scoring/model.js';
-import type { PeerView } from '../sessions/peer-view.js';
+import type { PeerView } from '../sessions/session.js';
 import type { RouteEvent } from '../sessions/route-event.js';
+import type { Way } from '../sessions/way.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { Rib } from '../tables/route-table.js';
@@ -21,7 +24,7 @@ export interface Knowledge {
 
 export interface Route {
   prefix: Prefix;
-  /** The ASes that it crossed, nearest first; see `PathStore.readHops`. */
+  /** Its outer path, nearest first; see `PathStore.readHops`. Without one, the operator's AS. */
   hops: number[];
   /** As BGP counts it, with prepending. */
   length: number;
@@ -55,7 +58,12 @@ export interface Circumstances {
 /** A route that needs a closer look, with all that is known around it. */
 export interface RouteChange extends Route, Circumstances {
   source: PeerView;
+  prefixId: PrefixId;
   path: PathId;
+  way: Way;
+  /** How many of the first hops, and of the links between them, are open to doubt. */
+  doubtedHops: number;
+  doubtedLinks: number;
   /** The route that it replaces, or the one to its cover. */
   before: Route | undefined;
   /** The usual origin of the prefix or, for a new prefix, of its closest cover. */
@@ -81,24 +89,40 @@ export function validityOf(
   );
 }
 
-export function routeOf(prefix: Prefix, path: PathId, rib: Rib, knowledge: Knowledge): Route {
-  const validity = validityOf(prefix, path, rib, knowledge);
+/** `start` is where the outer path starts. */
+export function routeOf(
+  prefix: Prefix,
+  path: PathId,
+  start: number,
+  rib: Rib,
+  knowledge: Knowledge,
+): Route {
+  const { paths } = rib;
   const hops: number[] = [];
-  for (let i = 0, count = rib.paths.readHops(path, scratch); i < count; i++) hops.push(scratch[i]);
+  for (let i = 0, count = paths.readHops(path, scratch, start); i < count; i++)
+    hops.push(scratch[i]);
+  const isInside = hops.length === 0;
+  if (isInside)
+    hops.push(paths.hops(path).findLast((asn) => !isPrivateAsn(asn)) ?? paths.asn(path, 0));
   return {
     prefix,
     hops,
-    length: rib.paths.length(path),
-    origin: rib.paths.origin(path),
-    isAggregate: rib.paths.endsInSet(path),
-    validity,
+    length: paths.length(path) - start,
+    origin: isInside ? hops[0] : paths.origin(path),
+    isAggregate: paths.endsInSet(path),
+    validity: validityOf(prefix, path, rib, knowledge),
   };
 }
 
-export function routeBefore(event: RouteEvent, rib: Rib, knowledge: Knowledge): Route | undefined {
-  return event.oldPath === NO_PATH
+export function routeBefore(
+  { oldPath, oldPrefixId }: RouteEvent,
+  start: number,
+  rib: Rib,
+  knowledge: Knowledge,
+): Route | undefined {
+  return oldPath === NO_PATH || start === rib.paths.length(oldPath)
     ? undefined
-    : routeOf(rib.prefixes.read(event.oldPrefixId), event.oldPath, rib, knowledge);
+    : routeOf(rib.prefixes.read(oldPrefixId), oldPath, start, rib, knowledge);
 }
 
 /** Leaves the typed arrays: from here on a route is plain values that evidence can read. */
@@ -106,6 +130,7 @@ export function describeChange(
   event: RouteEvent,
   rib: Rib,
   knowledge: Knowledge,
+  before: Route | undefined,
   circumstances: Circumstances,
 ): RouteChange {
   const { baseline } = knowledge;
@@ -113,6 +138,7 @@ export function describeChange(
   const { prefix, hops, length, origin, isAggregate, validity } = routeOf(
     new Prefix().copy(event.prefix),
     event.path,
+    event.way.start,
     rib,
     knowledge,
   );
@@ -130,8 +156,12 @@ export function describeChange(
     isAggregate,
     validity,
     source: event.source,
+    prefixId: event.prefixId,
     path: event.path,
-    before: circumstances.displaced ?? routeBefore(event, rib, knowledge),
+    way: event.way,
+    doubtedHops: hops.length,
+    doubtedLinks: hops.length - 1,
+    before,
     owner: owner === undefined ? undefined : { asn: owner, prefix: prefixes.read(owned) },
     originIsUsual:
       baseline.hasOrigin(event.prefixId, prefix, origin) || prefixes.coversOf(prefix).some(vouches),
@@ -144,6 +174,21 @@ export function describeChange(
     score: circumstances.score,
     usesRoles: circumstances.usesRoles,
   };
+}
+
+/**
+ * From outside, a small network shows dozens of undeclared neighbours that hear it over an exchange.
+ * Such a neighbour passes the route only down to its customers.
+ */
+export function mayBePeering(
+  { source, hops }: RouteChange,
+  at: number,
+  { model }: Knowledge,
+): boolean {
+  return (
+    source.isOutside &&
+    hops.slice(0, at).every((asn, i) => model?.relationship(asn, hops[i + 1]) === PROVIDER)
+  );
 }
 
 export function exampleOf(

@@ -1,5 +1,6 @@
 import type { RoutingKind } from '../alarms/alarm.js';
 import type { Model } from '../scoring/model.js';
+import type { Neighbour } from '../sessions/way.js';
 import type { Fault, FindingCode } from './findings.js';
 
 /** What an evidence module found. The verdict makes a finding of it, by giving it a weight. */
@@ -19,6 +20,10 @@ export interface Suspicion {
   signature: string;
   /** The link over which the bad routes enter. Other faults on it are part of the same incident. */
   entryLink?: string;
+  /** It holds only if this neighbour's role, which was inferred, is right. */
+  restsOn?: Neighbour;
+  /** A route that would explain it may be on its way from another view. */
+  mayBeExplained?: boolean;
   /** The first piece states the claim. */
   evidence: Evidence[];
 }

@@ -1,14 +1,8 @@
-import {
-  type Finding,
-  type Scope,
-  SEVERITIES,
-  type Severity,
-  type SeverityBounds,
-} from '../alarms/alarm.js';
+import { type Finding, type Ground, GROUNDS, type Scope } from '../alarms/alarm.js';
+import { severityOf } from '../alarms/severity.js';
 import { isInvalid } from '../rpki/rpki-set.js';
-import { type RoleName, sendsOnlyItsCone } from '../sessions/roles.js';
+import { isInferred, sendsOnlyItsCone } from '../sessions/role.js';
 import {
-  CRITICAL_WEIGHT,
   type Fault,
   type FindingCode,
   FINDINGS,
@@ -16,29 +10,39 @@ import {
   GUARDED_WEIGHT,
   WARNING_WEIGHT,
 } from './findings.js';
-import type { DeclaredNetwork } from './own/declared-network.js';
+import { groundOf, settlementOf } from './grounds.js';
+import type { RuleContext } from './own/breach.js';
 import type { RouteChange } from './route-change.js';
 import { type Evidence, found, type Suspicion } from './suspicion.js';
 
-interface Weighed extends Suspicion {
+/** What the table of severities needs to know of a bad route, beside what became of it. */
+export interface Stake {
+  ground: Ground;
+  /** It concerns the operator's own or a watched network. */
+  isGuarded: boolean;
+}
+
+interface Weighed extends Suspicion, Stake {
   findings: Finding[];
   weight: number;
   scope: Scope;
-  bounds: SeverityBounds;
+  /** The neighbour that sent it answers for it. */
+  isNeighbours: boolean;
 }
 
 /** The gravest suspicion against a route, weighed. */
 export interface Verdict extends Weighed {
   /** Verdicts with one key are one incident. */
   key: string;
+  /** It is told whatever its findings add up to. */
+  isOurs: boolean;
   /** It rests on configuration or RPKI, so standing long does not make it usual. */
   permanent: boolean;
   /** Anyone who is to be told is told without the waiting period. */
   urgent: boolean;
   allowedBy: string | null;
+  customer: number | null;
 }
-
-const UNBOUNDED: SeverityBounds = { least: 'info', ifAccepted: 'info', ifRejected: 'critical' };
 
 export function weightIn(table: FindingTable, code: FindingCode, fault: Fault): number {
   const { weight } = table[code];
@@ -57,28 +61,26 @@ export function weightOf(findings: Finding[]): number {
   return findings.reduce((sum, { weight }) => sum + weight, 0);
 }
 
-export function severityOf(weight: number): Severity {
-  return weight >= CRITICAL_WEIGHT ? 'critical' : weight >= WARNING_WEIGHT ? 'warning' : 'info';
-}
-
-/** Weighs the suspicions against a route, and applies the rules for the networks that are guarded. */
+/** Weighs the suspicions against a route, and says what they rest on and whom they concern. */
 export class Judge {
   constructor(
-    private readonly network: DeclaredNetwork,
+    private readonly context: RuleContext,
     private readonly table: FindingTable,
   ) {}
 
   decide(route: RouteChange, suspicions: Suspicion[], now: number): Verdict | undefined {
-    const rank = ({ bounds, weight, fault }: Weighed): number =>
-      // What was declared, and a neighbour's leak, explain whatever else is odd about the route.
-      (weight >= WARNING_WEIGHT && (fault === 'declared' || fault === 'neighbour') ? 1000 : 0) +
-      100 * SEVERITIES.indexOf(bounds.least) +
-      weight;
+    if (suspicions.length === 0) return undefined;
     const weighed = suspicions
       .map((suspicion) => this.assess(suspicion, route))
-      .sort((a, b) => rank(b) - rank(a));
-    const gravest = weighed.at(0);
-    if (!gravest) return undefined;
+      .sort((a, b) => rankOf(b) - rankOf(a));
+    // A rule for one kind of fault does not hide another that would page.
+    const gravest =
+      (this.reasonAllowing(weighed[0], route, now) !== null &&
+        weighed.find(
+          (other) =>
+            other.isGuarded && pages(other) && this.reasonAllowing(other, route, now) === null,
+        )) ||
+      weighed[0];
     const second = weighed.find(
       (other) => other.weight >= GUARDED_WEIGHT && isIndependent(other, gravest),
     );
@@ -90,16 +92,16 @@ export class Judge {
   }
 
   private assess(suspicion: Suspicion, route: RouteChange): Weighed {
-    const { network, table } = this;
-    const sender = network.senderOf(route);
+    const { context, table } = this;
+    const { way } = route;
     const { fault, kind, suspects, victim, signature, entryLink } = suspicion;
+    const isCustomers = way.role.name === 'customer';
     // A large peer answers for what it does itself, and a customer for its customers too.
-    const isNeighbours =
-      sendsOnlyItsCone(sender.role) && (sender.role === 'customer' || suspects[0] === sender.asn);
-    const concerns = fault === 'declared' ? 'own' : network.scopeOf(route, suspicion);
-    const isGuarded = isNeighbours || concerns === 'own' || concerns === 'watched';
+    const isSenders = sendsOnlyItsCone(way.role) && (isCustomers || suspects[0] === way.asn);
+    const scope = fault === 'declared' ? 'own' : context.network.scopeOf(route, suspicion);
+    const isNear = scope === 'own' || scope === 'watched';
     const evidence = suspicion.evidence.filter(
-      ({ code }) => !(isGuarded && table[code].isCircumstantial),
+      ({ code }) => !((isSenders || isNear) && table[code].isCircumstantial),
     );
     const findings = evidence.map((piece) => weigh(piece, fault, table));
     // Spelt out, because V8 takes a slow path for a spread with further fields.
@@ -110,54 +112,25 @@ export class Judge {
       victim,
       signature,
       entryLink,
+      restsOn: suspicion.restsOn,
+      mayBeExplained: suspicion.mayBeExplained,
       evidence,
       findings,
       weight: weightOf(findings),
-      scope: concerns,
-      bounds: { ...UNBOUNDED },
+      scope,
+      ground: 'guess',
+      isGuarded: false,
+      isNeighbours: false,
     };
-    if (
-      isNeighbours &&
-      (fault === 'declared' || isClearCase(weighed, route, sender.role === 'customer'))
-    )
-      this.blameNeighbour(weighed, sender, route);
-    if (fault !== 'declared' && (concerns === 'own' || concerns === 'watched'))
-      this.guard(weighed, route);
-    return weighed;
-  }
-
-  /** A customer's bad route is critical if it was accepted, since the operator then passes it on. */
-  private blameNeighbour(
-    weighed: Weighed,
-    sender: { asn: number; role: RoleName },
-    { source }: RouteChange,
-  ): void {
-    weighed.bounds.ifRejected = 'warning';
-    if (weighed.fault === 'declared') return;
-    const isPassedOn =
-      sender.role === 'customer' || (this.network.config.isRouteServer && !source.isOutbound);
-
-    weighed.kind =
-      weighed.kind === 'route-leak' || weighed.kind === 'neighbour-leak'
-        ? 'neighbour-leak'
-        : 'neighbour-hijack';
-    weighed.suspects = [...new Set([sender.asn, ...weighed.suspects])];
-    weighed.bounds.least = 'warning';
-    weighed.bounds.ifAccepted = isPassedOn ? 'critical' : 'warning';
-    if (weighed.scope === 'internet') weighed.scope = 'neighbour';
-  }
-
-  private guard(weighed: Weighed, route: RouteChange): void {
-    const { fault, evidence } = weighed;
-    // The operator's own route that a neighbour leaks back is dropped as a loop.
-    if (fault === 'neighbour' && route.hops.some((asn) => this.network.isOwnAs(asn))) return;
-    // Among hundreds of outside peers, a few always see a valley that is somebody's contract.
-    const isForged = route.isMoreSpecific || evidence.some(({ code }) => code === 'unknown-sender');
-    if (route.source.isOutside && fault === 'leak' && !isForged) return;
-    if (isClearCase(weighed, route, true)) {
-      weighed.bounds.least = 'critical';
+    if (fault !== 'declared' && isSenders && isClearCase(weighed, route, isCustomers))
+      blameNeighbour(weighed, route, isNear);
+    const isClear = isNear && isClearlyGuarded(weighed, route);
+    weighed.isGuarded = isClear || (isNear && isUnvouched(weighed));
+    if (isClear || weighed.isNeighbours || weighed.weight >= WARNING_WEIGHT)
+      weighed.ground = groundOf(weighed, route, isClear, context);
+    if (isClear && fault !== 'declared' && weighed.ground === 'fact')
       this.add(weighed, found('watched', 'It concerns your own or a watched network.'));
-    } else if (isUnvouched(weighed)) weighed.bounds.least = 'warning';
+    return weighed;
   }
 
   private add(weighed: Weighed, evidence: Evidence): void {
@@ -166,36 +139,83 @@ export class Judge {
     weighed.weight = weightOf(weighed.findings);
   }
 
+  private reasonAllowing({ kind }: Weighed, route: RouteChange, now: number): string | null {
+    const { network, rib } = this.context;
+    if (network.config.allow.length === 0) return null;
+    const hops = [...rib.paths.sequence(route.path).slice(0, route.way.start), ...route.hops];
+    return network.ruleAllowing(route, hops, kind, now)?.reason ?? null;
+  }
+
   private conclude(weighed: Weighed, route: RouteChange, now: number): Verdict {
-    const { kind, fault, bounds, weight, evidence } = weighed;
-    const rule = this.network.ruleAllowing(route, now);
-    const isNeighbours = kind === 'neighbour-leak' || kind === 'neighbour-hijack';
-    const isOwn = (fault === 'declared' && weight >= WARNING_WEIGHT) || bounds.least === 'critical';
+    const { network } = this.context;
+    const { kind, fault, weight, ground, isGuarded, isNeighbours } = weighed;
+    const allowedBy = this.reasonAllowing(weighed, route, now);
+    const isOurs = isGuarded || isNeighbours;
+    const isOwn = isGuarded && (fault === 'declared' || ground === 'fact');
+    const isLeakOrHijack = kind === 'neighbour-leak' || kind === 'neighbour-hijack';
     // Whether a hijacker takes whole prefixes or parts of them, it is one incident.
-    const group = isNeighbours ? 'neighbour' : kind === 'subprefix-hijack' ? 'origin-hijack' : kind;
-    const key = [
-      group,
-      weighed.suspects[0],
-      isOwn && !isNeighbours ? 'own' : '',
-      rule ? 'allowed' : '',
-    ]
-      .filter((part) => part !== '')
-      .join(' ');
-    const isProven = fault === 'neighbour' && evidence[0].code !== 'outside-cone';
-    const isInvalidRoute =
-      isInvalid(route.validity) && (weight >= WARNING_WEIGHT || bounds.least !== 'info');
+    const group = isLeakOrHijack
+      ? 'neighbour'
+      : kind === 'subprefix-hijack'
+        ? 'origin-hijack'
+        : kind;
+    const key = `${group} ${weighed.suspects[0]}${isOwn && !isNeighbours ? ' own' : ''}${allowedBy === null ? '' : ' allowed'}`;
+    const isProven = fault === 'neighbour' && weighed.evidence[0].code !== 'outside-cone';
+    const isInvalidRoute = isInvalid(route.validity) && (weight >= WARNING_WEIGHT || isOurs);
     // What the outside view shows for the operator's AS alone may be one stray prefix in an UPDATE.
     const isAskedFor =
       !route.source.isOutside ||
-      this.network.entriesFor(route.prefix) !== undefined ||
+      network.entriesFor(route.prefix) !== undefined ||
       weighed.scope === 'watched';
+    const settlement = isOurs && settlementOf(weighed, route, ground, this.context);
+    if (settlement) this.add(weighed, settlement);
     return Object.assign(weighed, {
       key,
+      isOurs,
       permanent: isOwn || isProven || isInvalidRoute,
-      urgent: isOwn && isAskedFor,
-      allowedBy: rule?.reason ?? null,
+      urgent: isOwn && isAskedFor && ground !== 'undeclared',
+      allowedBy,
+      customer: weighed.scope === 'own' ? network.customerOf(route.prefix) : null,
     });
   }
+}
+
+/** Whether it is critical once the route is accepted. */
+function pages({ ground, isGuarded, isNeighbours }: Weighed): boolean {
+  const party = isGuarded ? 'own' : isNeighbours ? 'customer' : 'stranger';
+  return severityOf(ground, party, 'accepted') === 'critical';
+}
+
+/** What was declared, and a neighbour's leak, explain whatever else is odd, unless that would page. */
+function rankOf(weighed: Weighed): number {
+  const { fault, weight, ground, isGuarded, isNeighbours } = weighed;
+  const explains = weight >= WARNING_WEIGHT && (fault === 'declared' || fault === 'neighbour');
+  return (
+    (pages(weighed) ? (isGuarded ? 20_000 : 10_000) : 0) +
+    (explains ? 1000 : 0) +
+    (isGuarded || isNeighbours ? 100 + 10 * GROUNDS.indexOf(ground) : 0) +
+    weight
+  );
+}
+
+function blameNeighbour(weighed: Weighed, { way }: RouteChange, isNear: boolean): void {
+  weighed.isNeighbours = true;
+  if (weighed.fault !== 'neighbour')
+    weighed.kind = weighed.kind === 'route-leak' ? 'neighbour-leak' : 'neighbour-hijack';
+  weighed.suspects = [...new Set([way.asn, ...weighed.suspects])];
+  if (weighed.scope === 'internet') weighed.scope = 'neighbour';
+  if (!isNear && isInferred(way.role)) weighed.restsOn = { asn: way.asn, role: way.role };
+}
+
+function isClearlyGuarded(weighed: Weighed, route: RouteChange): boolean {
+  const { fault, evidence, weight } = weighed;
+  if (fault === 'declared') return weight >= WARNING_WEIGHT;
+  // The operator's own route that a neighbour leaks back is dropped as a loop.
+  if (fault === 'neighbour' && route.way.seen === 'returned') return false;
+  // Among hundreds of outside peers, a few always see a valley that is somebody's contract.
+  const isForged = route.isMoreSpecific || evidence.some(({ code }) => code === 'unknown-sender');
+  if (route.source.isOutside && fault === 'leak' && !isForged) return false;
+  return isClearCase(weighed, route, true);
 }
 
 /**

@@ -1,7 +1,7 @@
 /** What a running agent reports of itself: the JSON of `status`, and the source of the page and metrics. */
 import type { View } from '../../proto/feed/sink.js';
 import type { Alarm, Scope, Severity } from '../alarms/alarm.js';
-import type { Role, RoleName } from '../sessions/roles.js';
+import type { Role, RoleName } from '../sessions/role.js';
 import type { OpenCounts } from '../store/alarm-store.js';
 
 export interface ViewStatus {

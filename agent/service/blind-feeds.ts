@@ -3,7 +3,7 @@ import { someOf } from '../../proto/text/printable.js';
 import { MINUTE } from '../../proto/text/time.js';
 import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
-import type { Session, PeerView } from '../sessions/peer-view.js';
+import type { Session, PeerView } from '../sessions/session.js';
 import type { Router } from '../sessions/router.js';
 
 /** Most routers have begun their tables by then. */

@@ -9,7 +9,7 @@ import { Prefix } from '../../proto/prefix.js';
 import { tryOutputs } from '../outputs/trial.js';
 import type { Agent } from './agent.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
-import { draftOwn } from './own-draft.js';
+import { draftOwn } from './draft/own-draft.js';
 import { exportRoutes, listRoutes } from './route-listing.js';
 import { statusOf } from './status.js';
 

@@ -8,7 +8,7 @@ export function resumeAlarms({ dispatcher, clock, health, pipeline }: Agent): vo
   for (const stored of dispatcher.alarms.resumable(clock.calendar - DAY)) {
     const { alarm, tracking } = stored;
     if (alarm.category === 'health') health.restore(stored);
-    else if (!pipeline.restore(stored) && alarm.state === 'open') {
+    else if (!pipeline.detector.restore(stored) && alarm.state === 'open') {
       const closed = {
         ...alarm,
         prefixes: alarm.prefixes.slice(0, 100),

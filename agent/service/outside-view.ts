@@ -14,8 +14,8 @@ export class OutsideView {
   }
 
   async configure({ outside: { risLive, ignoredPeers }, network }: Config): Promise<void> {
-    const { clock, options, guarded } = this.pipeline;
-    const url = guarded && risLive;
+    const { clock, options, detector } = this.pipeline;
+    const url = detector.guarded && risLive;
     this.feed.ignoredPeers = ignoredPeers;
     if (url !== this.client?.url) {
       this.stop();

@@ -3,7 +3,7 @@ import { Prefix } from '../../proto/prefix.js';
 import { validityOf } from '../detection/route-change.js';
 import type { Pipeline } from '../pipeline.js';
 import type { Validity } from '../rpki/rpki-set.js';
-import type { PeerView } from '../sessions/peer-view.js';
+import type { PeerView } from '../sessions/session.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 
 export interface ListedRoute {
@@ -36,7 +36,7 @@ export function listRoutes({ rib, routers, knowledge }: Pipeline, prefix: Prefix
 
   const routesTo = (id: PrefixId, { session, view, table }: PeerView): ListedRoute[] =>
     table.livePaths(id).map((path) => ({
-      router: session.routerName,
+      router: session.site.name,
       peer: session.peer.address,
       peerAs: session.peer.asn,
       view,

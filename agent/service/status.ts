@@ -4,7 +4,7 @@ import { VERSION } from '../../proto/version.js';
 import { formatEndpoint } from '../config/endpoint.js';
 import type { RouterStatus, Status, ViewStatus } from '../report/status.js';
 import type { Clock } from '../runtime/clock.js';
-import type { PeerView } from '../sessions/peer-view.js';
+import type { PeerView } from '../sessions/session.js';
 import type { Router } from '../sessions/router.js';
 import type { Agent } from './agent.js';
 
@@ -110,7 +110,7 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     lastError: router.lastError || null,
     otherFamilyUpdates: router.otherFamilyUpdates,
     peers: [...router.sessions.all]
-      .filter(({ isPseudoPeer }) => !isPseudoPeer)
+      .filter(({ isLocal, views }) => !isLocal || views.has('loc-rib'))
       .map(({ peer, role, up, since, downReason, views }) => ({
         address: peer.address,
         asn: peer.asn,

@@ -1,19 +1,16 @@
+import { isPrivateAsn } from '../../proto/asn.js';
 import type { BgpRole } from '../../proto/bgp/message.js';
 import { type Relationship, UNRELATED } from '../../proto/bundle/topology.js';
-import type { NetworkConfig } from '../config/network-config.js';
-import type { Session } from './peer-view.js';
+import { FAMILIES, type Family } from '../../proto/prefix.js';
+import type { DeclaredSession, NetworkConfig } from '../config/network-config.js';
+import { NO_ROLE, type Role, type RoleName } from './role.js';
+import type { Session } from './session.js';
 
-/** What a neighbour is to the operator. A member is one of an exchange, behind or at its route server. */
-export type RoleName =
-  'upstream' | 'peer' | 'customer' | 'route-server' | 'member' | 'internal' | 'unknown';
-
-export interface Role {
-  name: RoleName;
-  /** `routes` where what the neighbour sends has told more than the others. */
-  source: 'configuration' | 'capability' | 'model' | 'routes' | null;
+/** What roles need of the model. */
+export interface RoleModel {
+  knows(asn: number): boolean;
+  relationship(asn: number, neighbour: number): Relationship;
 }
-
-export const NO_ROLE: Role = { name: 'unknown', source: null };
 
 const BY_CAPABILITY: Record<BgpRole, RoleName> = {
   provider: 'upstream',
@@ -22,84 +19,180 @@ const BY_CAPABILITY: Record<BgpRole, RoleName> = {
   'route-server': 'route-server',
   'route-server-client': 'member',
 };
+const BY_RELATIONSHIP: RoleName[] = ['unknown', 'customer', 'upstream', 'peer'];
+/** Where the session of a route is not known, its AS has the role that allows the most. */
 const PRECEDENCE: RoleName[] = [
   'internal',
-  'customer',
   'upstream',
+  'customer',
   'route-server',
   'peer',
   'member',
+  'service',
+  'unknown',
 ];
-const BY_RELATIONSHIP: RoleName[] = ['unknown', 'customer', 'upstream', 'peer'];
 
-/** From these may come only their own and their customers' routes (RFC 7908). */
-export function sendsOnlyItsCone(role: RoleName): boolean {
-  return role === 'customer' || role === 'peer' || role === 'member';
-}
-
-/** Gives neighbours their roles: from `[own]`, else from RFC 9234's capability, else from the model. */
+/**
+ * Gives each session its role in each family: from `[[own.session]]`, else from the lists in `[own]`,
+ * else from RFC 9234's capability, else from the model.
+ */
 export class NeighbourRoles {
-  private declared = new Map<number, RoleName>();
-  /** The ASes with which there has been a session, and their role in each. */
-  private readonly bySession = new Map<number, Map<string, RoleName>>();
+  private listed = new Map<number, RoleName[]>();
+  private readonly sessions = new Map<number, Set<Session>>();
+  /** Every role that each AS has, by family, the most lenient first. */
+  private readonly byAs = new Map<number, Record<Family, Role[]>>();
 
   constructor(
     public network: NetworkConfig,
-    private readonly relationship: (asn: number, neighbour: number) => Relationship,
+    private readonly model: () => RoleModel | undefined,
   ) {
     this.configure(network);
   }
 
-  /** The routers' neighbours must be assigned their roles again afterwards. */
+  /** The routers' sessions must be assigned their roles again afterwards. */
   configure(network: NetworkConfig): void {
-    const entries = (asns: number[], role: RoleName): [number, RoleName][] =>
-      asns.map((asn) => [asn, role]);
     this.network = network;
-    // Of several roles, the one that allows the most counts.
-    this.declared = new Map([
-      ...entries(network.peers, 'peer'),
-      ...entries(network.customers, 'customer'),
-      ...entries(network.upstreams, 'upstream'),
-      ...entries(network.ases, 'internal'),
-    ]);
+    this.listed = new Map();
+    for (const [asns, name] of [
+      [network.ases, 'internal'],
+      [network.upstreams, 'upstream'],
+      [network.customers, 'customer'],
+      [network.peers, 'peer'],
+      [network.services, 'service'],
+    ] as const)
+      for (const asn of asns) this.listed.set(asn, [...(this.listed.get(asn) ?? []), name]);
+    this.byAs.clear();
+    for (const asn of [...this.listed.keys(), ...network.sessions.flatMap(({ asn }) => asn ?? [])])
+      this.sumUp(asn);
   }
 
   assign(session: Session): void {
-    const { routerName, peer } = session;
-    session.role = this.ofSession(session);
-    const roles = this.bySession.get(peer.asn) ?? new Map<string, RoleName>();
-    this.bySession.set(peer.asn, roles.set(`${routerName} ${peer.key}`, session.role.name));
+    const { asn } = session.peer;
+    const [ipv4, ipv6] = FAMILIES.map((family) => this.ofSession(session, family));
+    session.roles = { 4: ipv4, 6: ipv6 };
+    this.sessions.set(asn, (this.sessions.get(asn) ?? new Set<Session>()).add(session));
+    this.sumUp(asn);
   }
 
-  /** The role of an AS that was declared, or is at the other end of a session. A customer may peer too. */
-  of(asn: number): RoleName {
-    const declared = this.declared.get(asn);
-    if (declared) return declared;
-    const roles = [...(this.bySession.get(asn)?.values() ?? [])];
-    return PRECEDENCE.find((role) => roles.includes(role)) ?? 'unknown';
+  forget(session: Session): void {
+    const { asn } = session.peer;
+    if (this.sessions.get(asn)?.delete(session)) this.sumUp(asn);
   }
 
+  /** The role of an AS whose route comes by way of another router. */
+  of(asn: number, family: Family): Role {
+    return this.byAs.get(asn)?.[family].at(0) ?? NO_ROLE;
+  }
+
+  /** Whether the AS has this role on any session, or is declared to. */
+  has(asn: number, name: RoleName, family?: Family): boolean {
+    const roles = this.byAs.get(asn);
+    if (!roles) return false;
+    return (family ? roles[family] : [...roles[4], ...roles[6]]).some((role) => role.name === name);
+  }
+
+  /** It is declared, or at the other end of a session. */
   isNeighbour(asn: number): boolean {
-    return this.declared.has(asn) || this.bySession.has(asn);
+    return this.byAs.has(asn);
   }
 
-  private ofSession({
-    peer: { asn, localAsn, role },
-    isTransparent,
-    hasSentTransit,
-  }: Session): Role {
-    if (asn === localAsn) return { name: 'internal', source: 'routes' };
-    const declared = this.declared.get(asn);
-    const asPeer = (name: RoleName): RoleName =>
-      name === 'peer' && isTransparent ? 'route-server' : name;
-    if (declared) return { name: asPeer(declared), source: 'configuration' };
-    if (this.network.isRouteServer) return { name: 'member', source: 'configuration' };
-    if (role) return { name: asPeer(BY_CAPABILITY[role]), source: 'capability' };
-    const own = localAsn ?? this.network.ases.at(0);
-    const inferred = BY_RELATIONSHIP[own === undefined ? UNRELATED : this.relationship(own, asn)];
-    if (inferred === 'unknown') return NO_ROLE;
-    return hasSentTransit
-      ? { name: 'upstream', source: 'routes' }
-      : { name: asPeer(inferred), source: 'model' };
+  isDeclared(asn: number): boolean {
+    const roles = this.byAs.get(asn);
+    return [...(roles?.[4] ?? []), ...(roles?.[6] ?? [])].some(
+      ({ source }) => source === 'configuration',
+    );
   }
+
+  sessionsWith(asn: number): Session[] {
+    return [...(this.sessions.get(asn) ?? [])];
+  }
+
+  /** Whether this AS is a part of the operator's network, if a session that is inside shows it. */
+  isInside(asn: number, family: Family): boolean {
+    if (this.isNeighbour(asn)) return this.of(asn, family).name === 'internal';
+    // A lab may number all its ASes privately, and then its model knows them.
+    return this.network.ases.length > 0 && isPrivateAsn(asn) && !this.model()?.knows(asn);
+  }
+
+  /** The AS is listed as an upstream and as something else, so each session's table must tell. */
+  isInDoubt({ peer }: Session): boolean {
+    const names = this.listed.get(peer.asn) ?? [];
+    return names.length > 1 && names[0] === 'upstream';
+  }
+
+  private sumUp(asn: number): void {
+    const sessions = this.sessionsWith(asn);
+    const declared = this.network.sessions.filter((entry) => entry.asn === asn);
+    const rolesIn = (family: Family): Role[] =>
+      [
+        ...(this.listed.get(asn) ?? []).map(configured),
+        ...declared
+          .filter((entry) => (entry.family ?? family) === family)
+          .map(({ role }) => configured(role)),
+        ...sessions.map(({ roles }) => roles[family]),
+      ].sort((a, b) => PRECEDENCE.indexOf(a.name) - PRECEDENCE.indexOf(b.name));
+    const roles = { 4: rolesIn(4), 6: rolesIn(6) };
+    if (roles[4].length + roles[6].length > 0) this.byAs.set(asn, roles);
+    else this.byAs.delete(asn);
+  }
+
+  private ofSession(session: Session, family: Family): Role {
+    const { asn, localAsn, role } = session.peer;
+    const entry = this.network.sessions.findLast((entry) => describes(entry, session, family));
+    if (entry) return configured(entry.role);
+    if (asn === localAsn || session.isLocal) return { name: 'internal', source: 'routes' };
+    const behindServer = (found: Role): Role =>
+      found.name === 'peer' && session.isTransparent ? { ...found, name: 'route-server' } : found;
+    const listed = this.ofListed(session, family);
+    if (listed) return behindServer(listed);
+    if (this.network.isRouteServer) return configured('member');
+    if (this.isConfederate(session)) return { name: 'internal', source: 'routes' };
+    if (role) return behindServer({ name: BY_CAPABILITY[role], source: 'capability' });
+    const own = localAsn ?? this.network.ases.at(0);
+    const relationship = own === undefined ? undefined : this.model()?.relationship(own, asn);
+    const name = BY_RELATIONSHIP[relationship ?? UNRELATED];
+    if (name === 'unknown') return NO_ROLE;
+    return session.hasSentTransit
+      ? { name: 'upstream', source: 'routes' }
+      : behindServer({ name, source: 'model' });
+  }
+
+  private ofListed(session: Session, family: Family): Role | undefined {
+    const { asn, role, isRoleLocal } = session.peer;
+    const names = this.listed.get(asn);
+    if (!names) return undefined;
+    const offered = role && BY_CAPABILITY[role];
+    if (offered && names.includes(offered)) return configured(offered);
+    if (offered === 'route-server' && names.includes('peer')) return configured(offered);
+    // The router's own configuration of this session says more than a list of ASes.
+    if (offered === 'peer' && isRoleLocal && names[0] !== 'internal')
+      return { name: offered, source: 'capability' };
+    return this.isInDoubt(session) && session.supplies[family].isPeering
+      ? { name: names[1], source: 'routes' }
+      : configured(names[0]);
+  }
+
+  /** RFC 5065. Anyone can write such a segment, so the router's own AS must be a member's too. */
+  private isConfederate({ peer: { asn, localAsn }, sendsConfederation }: Session): boolean {
+    return (
+      sendsConfederation &&
+      localAsn !== undefined &&
+      localAsn !== this.network.ases.at(0) &&
+      [asn, localAsn].every(isPrivateAsn)
+    );
+  }
+}
+
+function configured(name: RoleName): Role {
+  return { name, source: 'configuration' };
+}
+
+function describes(entry: DeclaredSession, session: Session, family: Family): boolean {
+  const { peer, site } = session;
+  return (
+    (entry.address ?? peer.address) === peer.address &&
+    (entry.asn ?? peer.asn) === peer.asn &&
+    (entry.family ?? family) === family &&
+    (entry.router === undefined || site.aliases.includes(entry.router))
+  );
 }

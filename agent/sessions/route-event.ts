@@ -1,69 +1,64 @@
-import type { Family, Prefix } from '../../proto/prefix.js';
+import { PACKED_WORDS, Prefix } from '../../proto/prefix.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
-import type { PeerView } from './peer-view.js';
+import type { PeerView } from './session.js';
+import { Way } from './way.js';
 
-/** A route, and the one that it is compared with. Valid only during the call that passes it. */
-export interface RouteEvent {
-  source: PeerView;
-  prefix: Prefix;
-  prefixId: PrefixId;
-  path: PathId;
-  /** The same peer's earlier path for the prefix or else for its closest cover; or NO_PATH. */
-  oldPath: PathId;
-  oldPrefixId: PrefixId;
-  /** This peer held nothing for the prefix, not even a stale route. */
-  isGain: boolean;
-}
-
-/** A route that stands, as an event without a past. */
-export function standingRoute(
-  source: PeerView,
-  prefix: Prefix,
-  prefixId: PrefixId,
-  path: PathId,
-): RouteEvent {
-  return {
-    source,
-    prefix,
-    prefixId,
-    path,
-    oldPath: NO_PATH,
-    oldPrefixId: NO_PREFIX,
-    isGain: false,
-  };
-}
+export type Cause =
+  /** The route is new, back after a gap, or has a new path. */
+  | 'change'
+  /** It is part of a table with which there is no earlier one to compare. */
+  | 'table'
+  /** It is a post-policy route, whose pre-policy twin is judged in its place. */
+  | 'twin'
+  /** It stood already: a router that hides withdrawals has sent it again, or the rules have changed. */
+  | 'repeat'
+  | 'review'
+  | 'withdrawal';
 
 /** Routes of a first table that came in one UPDATE, and so differ only in their prefixes. */
-export interface RouteBatch {
-  source: PeerView;
-  path: PathId;
+export interface RouteRun {
   count: number;
   /** The prefixes, packed and by id. */
   readonly prefixes: Int32Array;
   readonly ids: Int32Array;
 }
 
-export function isChange({ oldPath, path }: RouteEvent): boolean {
-  return oldPath !== NO_PATH && oldPath !== path;
+/** A route, and the one that it is compared with. Valid only during the call that passes it. */
+export class RouteEvent {
+  cause: Cause = 'review';
+  readonly prefix = new Prefix();
+  prefixId = NO_PREFIX;
+  path = NO_PATH;
+  /** Not read for a withdrawal. */
+  readonly way = new Way();
+  /** The same peer's earlier path for the prefix or else for its closest cover; or NO_PATH. */
+  oldPath: PathId = NO_PATH;
+  oldPrefixId: PrefixId = NO_PREFIX;
+  /** This peer held nothing for the prefix, not even a stale route. */
+  isGain = false;
+  /** In hindsight, what this peer has announced since that time was the start of its table. */
+  tableSince: number | undefined = undefined;
+  /** The event stands for all of these, and `select` makes it one of them. */
+  run: RouteRun | undefined = undefined;
+
+  constructor(public source: PeerView) {}
+
+  get isChange(): boolean {
+    return this.oldPath !== NO_PATH && this.oldPath !== this.path;
+  }
+
+  select({ prefixes, ids }: RouteRun, index: number): this {
+    this.prefix.unpack(prefixes, index * PACKED_WORDS);
+    this.prefixId = ids[index];
+    return this;
+  }
 }
 
 /** While it is called the monitor holds a batch in the prefix index, so it must acquire no prefix. */
 export interface RouteObserver {
   /** A hint that routes to these prefixes will come next. */
   expect?(prefixes: Int32Array, count: number): void;
-  /** A route of a table with which there is no earlier one to compare. */
-  dumped(event: RouteEvent): void;
-  /** Whether this table is believed as it comes. One that is judged is stored route by route. */
-  trustsTable(source: PeerView, family: Family): boolean;
-  /** Takes these as it would take each from `dumped`, or returns false to be given each. */
-  dumpedTogether(routes: RouteBatch): boolean;
-  /** In hindsight, what this peer has announced since that time was the start of its table. */
-  wasDumping(source: PeerView, since: number): void;
-  /** A route that is new, back after a gap, or has a new path. */
-  announced(event: RouteEvent): void;
-  /** A post-policy route whose pre-policy twin is judged in its place. */
-  echoed(event: RouteEvent): void;
-  /** A route is gone, or is replaced by one that is not judged. `path` is NO_PATH in the latter case. */
-  withdrawn(source: PeerView, prefix: PrefixId, path: PathId): void;
+  /** The one door by which every route comes. */
+  observe(event: RouteEvent): void;
 }

@@ -1,21 +1,17 @@
 import type { NlriList } from '../../proto/bgp/nlri.js';
 import type { Update } from '../../proto/bgp/update.js';
-import { type Family, Prefix } from '../../proto/prefix.js';
+import type { Family } from '../../proto/prefix.js';
 import type { Clock } from '../runtime/clock.js';
-import {
-  BLACKHOLE_TAG,
-  NO_PATH,
-  ONLY_TO_CUSTOMER_TAG,
-  PASSED_ON_TAG,
-  type PathId,
-} from '../tables/path-store.js';
+import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Rib } from '../tables/route-table.js';
-import type { PeerView } from './peer-view.js';
-import { sendsOnlyItsCone } from './roles.js';
-import { isChange, type RouteEvent, type RouteObserver, standingRoute } from './route-event.js';
+import type { NeighbourRoles } from './roles.js';
+import { type Cause, RouteEvent, type RouteObserver, type RouteRun } from './route-event.js';
 import { Scout } from './scout.js';
+import type { PeerView } from './session.js';
+import { tagsOf } from './tags.js';
+import { WayReader } from './way.js';
 
 /** The paper's routing monitor: applies UPDATEs to the tables and reports what they change. */
 export class RouteMonitor {
@@ -24,40 +20,39 @@ export class RouteMonitor {
   /** The next stage, which is built after this one. */
   observer: RouteObserver | undefined = undefined;
   readonly scout: Scout;
-  private readonly prefix = new Prefix();
+  readonly ways: WayReader;
   private event: RouteEvent | undefined = undefined;
+  /** The family for which the event's way has been read, if it has been. */
+  private wayFamily: Family | 0 = 0;
+  private readonly run: RouteRun;
 
   constructor(
     private readonly rib: Rib,
     private readonly clock: Clock,
+    private readonly roles: NeighbourRoles,
   ) {
     this.scout = new Scout(rib);
+    this.ways = new WayReader(rib.paths, roles);
+    this.run = { count: 0, prefixes: rib.prefixes.batch, ids: rib.prefixes.ids };
   }
 
   /** `skip` is how many leading ASes the router itself added. */
   apply(source: PeerView, update: Update, skip: number, fromTableDump: boolean): void {
-    const { prefix, scout } = this;
+    const { scout } = this;
+    const { withdrawn, announced } = update;
     const place = scout.placeOf(update);
-    for (let i = 0; i < update.withdrawn.count; i++)
-      this.withdraw(source, update.withdrawn.get(i, prefix));
-    if (update.announced.count === 0) return;
-    const path = this.rib.paths.acquire(
-      update.path,
-      skip,
-      tagsOf(update, skip, source),
-      scout.pathGuesses[place],
-    );
-    const event = (this.event ??= standingRoute(source, prefix, NO_PREFIX, path));
+    const event = (this.event ??= new RouteEvent(source));
     event.source = source;
+    for (let i = 0; i < withdrawn.count; i++) this.withdraw(event, withdrawn.get(i, event.prefix));
+    if (announced.count === 0) return;
+    const tags = tagsOf(update, skip, source, this.roles.network);
+    const path = this.rib.paths.acquire(update.path, skip, tags, scout.pathGuesses[place]);
     event.path = path;
+    this.wayFamily = 0;
     try {
-      const { announced } = update;
       for (let done = 0; done < announced.count;) {
-        const count = this.acquirePrefixes(
-          announced,
-          done,
-          done === 0 ? scout.prefixGuesses[place] : NO_PREFIX,
-        );
+        const guess = done === 0 ? scout.prefixGuesses[place] : NO_PREFIX;
+        const count = this.acquirePrefixes(announced, done, guess);
         this.announceBatch(event, announced, done, count, fromTableDump);
         done += count;
       }
@@ -83,9 +78,10 @@ export class RouteMonitor {
   ): void {
     const { prefixes } = this.rib;
     const { ids } = prefixes;
-    const loaded = this.loadFirstTable(event, list.plainFamily, count);
+    const family = list.plainFamily;
+    const loaded = family ? this.loadFirstTable(event, family, count) : 0;
     try {
-      if (loaded > 0) this.reportLoaded(event, list, first, loaded);
+      if (family && loaded > 0) this.reportRun(event, family, loaded);
       for (let i = loaded; i < count; i++) {
         event.prefixId = ids[i];
         this.announce(event, list.get(first + i, event.prefix), fromTableDump);
@@ -96,89 +92,100 @@ export class RouteMonitor {
   }
 
   /** A first table's routes replace nothing, and are stored in one go. Returns how many were. */
-  private loadFirstTable(
-    { source, path }: RouteEvent,
-    family: Family | undefined,
-    count: number,
-  ): number {
+  private loadFirstTable({ source, path }: RouteEvent, family: Family, count: number): number {
     const { paths, prefixes } = this.rib;
-    if (family === undefined || paths.length(path) === 0) return 0;
     const dump = source.dump(family);
-    if (!dump.isFirst || !this.observer?.trustsTable(source, family)) return 0;
+    if (!dump.isFirst || paths.length(path) === 0) return 0;
     const loaded = source.table.adopt(prefixes.ids, count, path);
+    if (family === 6) source.ipv6Routes += loaded;
     dump.gainFirst(this.clock.now, loaded, paths.origin(path));
     return loaded;
   }
 
-  private reportLoaded(event: RouteEvent, list: NlriList, first: number, count: number): void {
-    const { source, path } = event;
-    const { batch: prefixes, ids } = this.rib.prefixes;
-    if (!source.original && this.observer?.dumpedTogether({ source, path, count, prefixes, ids }))
-      return;
+  private reportRun(event: RouteEvent, family: Family, count: number): void {
+    const { source } = event;
+    const { run } = this;
+    run.count = count;
     event.oldPath = NO_PATH;
     event.oldPrefixId = NO_PREFIX;
     event.isGain = true;
-    for (let i = 0; i < count; i++) {
-      list.get(first + i, event.prefix);
-      event.prefixId = ids[i];
-      if (source.echoes(ids[i])) this.observer?.echoed(event);
-      else this.observer?.dumped(event);
-    }
+    event.tableSince = undefined;
+    if (!source.original) this.report(event.select(run, 0), 'table', family, run);
+    else
+      for (let i = 0; i < count; i++)
+        this.report(event.select(run, i), source.echoes(run.ids[i]) ? 'twin' : 'table', family);
   }
 
-  private withdraw(source: PeerView, identifier: number): void {
+  private withdraw(event: RouteEvent, identifier: number): void {
+    const { source, prefix } = event;
     const { table } = source;
-    const prefixId = this.rib.prefixes.find(this.prefix);
+    const prefixId = this.rib.prefixes.find(prefix);
     if (prefixId === NO_PREFIX) return;
     const lane = table.laneFor(prefixId, identifier);
     if (!table.isLive(lane, prefixId)) return;
     table.withdraw(lane, prefixId);
+    if (prefix.family === 6) source.ipv6Routes--;
     this.withdrawals++;
-    this.observer?.withdrawn(source, prefixId, table.pathIn(lane, prefixId));
+    event.cause = 'withdrawal';
+    event.prefixId = prefixId;
+    event.path = table.pathIn(lane, prefixId);
+    event.tableSince = event.run = undefined;
+    this.observer?.observe(event);
   }
 
   private announce(event: RouteEvent, identifier: number, fromTableDump: boolean): void {
     const { source, prefix, prefixId, path } = event;
     const { table } = source;
+    const { family } = prefix;
     const { paths } = this.rib;
     const lane = table.laneFor(prefixId, identifier);
     const replaced = table.pathIn(lane, prefixId);
     const wasLive = replaced !== NO_PATH && table.isLive(lane, prefixId);
-    if (wasLive && replaced === path) return;
+    if (wasLive && replaced === path) {
+      if (source.session.site.hidesWithdrawals && source.view === 'pre-policy') this.repeat(event);
+      return;
+    }
     const isFurtherPath = !wasLive && table.isLiveBeside(lane, prefixId);
     table.put(lane, prefixId, identifier, path);
+    if (!wasLive && family === 6) source.ipv6Routes++;
 
-    const dump = source.dump(prefix.family);
+    const dump = source.dump(family);
     // An empty path is the network's own route, and a default route says nothing of its origin.
     const hasOrigin = paths.length(path) > 0 && prefix.length > 0;
-    const dumpSince =
+    const origin = hasOrigin ? paths.origin(path) : 0;
+    event.tableSince =
       wasLive || source.isOutside
         ? undefined
-        : dump.gain(
-            this.clock.now,
-            hasOrigin ? paths.origin(path) : 0,
-            replaced === NO_PATH,
-            table.routes,
-          );
-    if (dumpSince !== undefined) this.observer?.wasDumping(source, dumpSince);
-    event.oldPath = isFurtherPath ? NO_PATH : replaced;
+        : dump.gain(this.clock.now, origin, replaced === NO_PATH, table.routes);
+    event.oldPath = isFurtherPath || !hasOrigin ? NO_PATH : replaced;
     event.oldPrefixId = event.oldPath === NO_PATH ? NO_PREFIX : prefixId;
     event.isGain = replaced === NO_PATH && !isFurtherPath;
-    if (!hasOrigin) this.observer?.withdrawn(source, prefixId, NO_PATH);
-    else if (source.echoes(prefixId)) this.observer?.echoed(event);
-    else if (fromTableDump || (dump.isFirst && replaced === NO_PATH)) this.observer?.dumped(event);
+    if (source.echoes(prefixId)) this.report(event, 'twin', family);
+    else if (fromTableDump || (dump.isFirst && replaced === NO_PATH))
+      this.report(event, 'table', family);
     else {
-      if (event.isGain) this.findCover(event);
-      this.reportAnnouncement(event);
+      if (event.isGain && hasOrigin) this.findCover(event);
+      if (event.oldPath !== NO_PATH && paths.length(event.oldPath) === 0) event.oldPath = NO_PATH;
+      if (event.isChange) this.routeChanges++;
+      this.report(event, 'change', family);
     }
     if (replaced !== NO_PATH) paths.release(replaced);
   }
 
-  private reportAnnouncement(event: RouteEvent): void {
-    if (event.oldPath !== NO_PATH && this.rib.paths.length(event.oldPath) === 0)
-      event.oldPath = NO_PATH;
-    if (isChange(event)) this.routeChanges++;
-    this.observer?.announced(event);
+  private repeat(event: RouteEvent): void {
+    event.oldPath = NO_PATH;
+    event.oldPrefixId = NO_PREFIX;
+    event.isGain = false;
+    event.tableSince = undefined;
+    this.report(event, 'repeat', event.prefix.family);
+  }
+
+  private report(event: RouteEvent, cause: Cause, family: Family, run?: RouteRun): void {
+    if (this.wayFamily !== family) this.ways.read(event.source, event.path, family, event.way);
+    this.wayFamily = family;
+    event.cause = cause;
+    event.run = run;
+    this.observer?.observe(event);
   }
 
   private findCover(event: RouteEvent): void {
@@ -194,23 +201,4 @@ export class RouteMonitor {
       return;
     }
   }
-}
-
-/** RFC 7999's community is 65535:666, and many networks use the same value under their own AS. */
-const BLACKHOLE = 666;
-
-function tagsOf(update: Update, skip: number, { session, isOutbound }: PeerView): number {
-  if (session.routerKind === 'archive') return 0;
-  let tags = 0;
-  if (update.announced.hasHostRoute) {
-    // Other values are the receiver's to define, and a host route has hardly another use for them.
-    const receiver = isOutbound ? session.peer.asn : session.peer.localAsn;
-    if (update.communities().some(([asn, value]) => value === BLACKHOLE || asn === receiver))
-      tags |= BLACKHOLE_TAG;
-  }
-  const marker =
-    isOutbound || !sendsOnlyItsCone(session.role.name) ? undefined : update.onlyToCustomer;
-  if (marker !== undefined)
-    tags |= ONLY_TO_CUSTOMER_TAG | (marker === update.path.asns[skip] ? 0 : PASSED_ON_TAG);
-  return tags;
 }

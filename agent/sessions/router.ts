@@ -1,5 +1,5 @@
-import type { AsPath } from '../../proto/bgp/as-path.js';
-import { familyBit } from '../../proto/bgp/message.js';
+import { AS_CONFED_SEQUENCE, type AsPath } from '../../proto/bgp/as-path.js';
+import { familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
 import type { Peer, PeerDown, RouterIdentity, View } from '../../proto/feed/sink.js';
@@ -10,8 +10,10 @@ import type { ViewPolicy } from '../config/config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import type { Rib } from '../tables/route-table.js';
+import { addedAses, completeExport, prependsOwnAs } from './added-ases.js';
 import { ExportDigest } from './export-digest.js';
-import { PeerView, type RouterKind, Session, type SessionState } from './peer-view.js';
+import { PeerView, type RouterKind, Session, type SessionState, type Site } from './session.js';
+import { takesOnlyOurCone } from './role.js';
 import type { NeighbourRoles } from './roles.js';
 import type { RouteMonitor } from './route-monitor.js';
 import { SessionTable } from './session-table.js';
@@ -34,7 +36,7 @@ export interface RouterContext {
 }
 
 /** A router, or a route collector, and its peers. It outlives its connections. */
-export class Router {
+export class Router implements Site {
   readonly sessions = new SessionTable();
   connected = false;
   /** When it last connected or went. */
@@ -46,8 +48,10 @@ export class Router {
   lastError = '';
   otherFamilyUpdates = 0;
   sysDescr = '';
+  hidesWithdrawals = false;
+  postPolicyFamilies = NO_FAMILIES;
+  locRib: PeerView | undefined = undefined;
 
-  private readonly shared: Session['routerViews'] = {};
   private lastSource: PeerView | undefined = undefined;
   private prependsOwnAs = false;
   private localAsn: number | undefined = undefined;
@@ -55,6 +59,7 @@ export class Router {
 
   constructor(
     readonly name: string,
+    readonly aliases: readonly string[],
     readonly kind: RouterKind,
     private readonly context: RouterContext,
   ) {
@@ -69,9 +74,8 @@ export class Router {
     this.connected = true;
     this.since = this.lastMessageAt = this.context.clock.now;
     this.sysDescr = sysDescr;
-    // Before 10.7, FRR reports eBGP paths with its own AS in front.
-    const version = /^FRRouting (\d+)\.(\d+)/.exec(sysDescr);
-    this.prependsOwnAs = version !== null && 100 * Number(version[1]) + Number(version[2]) < 1007;
+    this.prependsOwnAs = prependsOwnAs(sysDescr);
+    this.hidesWithdrawals = sysDescr.startsWith('FRRouting');
   }
 
   disconnect(reason: string): void {
@@ -79,6 +83,8 @@ export class Router {
     this.since = this.context.clock.now;
     this.closeReason = reason;
     for (const session of this.sessions.all) this.takeDown(session, 'unseen', 'the router is gone');
+    for (const view of this.views()) view.forgetReports();
+    this.postPolicyFamilies = NO_FAMILIES;
   }
 
   /** Peer Up is repeated for each family or view, so it never empties a table. */
@@ -108,7 +114,7 @@ export class Router {
     for (let i = 0; i < count; i++) {
       const { peer, view, update } = entries[i];
       const source = this.recall(peer, view) ?? this.sessions.find(peer)?.views.get(view);
-      if (source?.watched) scout.add(source.table, update, this.addedAses(peer, update.path));
+      if (source?.watched) scout.add(source.table, update, this.skipIn(peer, update.path));
     }
     scout.readAhead(observer);
   }
@@ -123,8 +129,12 @@ export class Router {
     if (fromTableDump) source.finishDump();
     else if (update.endOfRib)
       source.dump(update.endOfRib).endOfRib(this.context.clock.now, source.table.routes);
+    source.isReported = true;
     if (update.endOfRib) source.families |= familyBit(update.endOfRib);
-    if (update.announced.count > 0) source.families |= update.announced.families;
+    source.carried |= update.announced.families;
+    source.families |= update.announced.families;
+    if (view === 'post-policy') this.postPolicyFamilies |= source.families;
+    else if (view === 'loc-rib' && source.watched) this.locRib = source;
     if (
       view === 'out-post-policy' &&
       (source.watched || this.context.roles.network.ases.length === 0)
@@ -133,17 +143,10 @@ export class Router {
     source.hasGaps ||= !source.watched;
     if (!source.watched) return;
     const { path } = update;
-    const skip = source.isOutbound ? this.completeExport(peer, path) : this.addedAses(peer, path);
-    if (
-      path.length > skip &&
-      path.asns[skip] !== peer.asn &&
-      !session.isTransparent &&
-      !source.isOutbound &&
-      !source.passesOn
-    ) {
-      session.isTransparent = true;
-      this.assignRole(session);
-    }
+    const skip = source.isOutbound
+      ? completeExport(peer, path, this.context.roles.network)
+      : this.skipIn(peer, path);
+    if (path.length > skip && !source.isOutbound) this.notePathStart(session, path, skip);
     this.context.monitor.apply(source, update, skip, fromTableDump);
   }
 
@@ -154,7 +157,7 @@ export class Router {
       source.watched = this.watches(session, source.view);
       if (source.watched) continue;
       source.hasGaps ||= source.table.routes > 0;
-      source.table.withdrawAll();
+      source.withdrawAll();
     }
   }
 
@@ -187,36 +190,48 @@ export class Router {
     this.log('warning', `${this.name}: skipped a message: ${error.message}`);
   }
 
-  /** Drops the peers that are down and whose stale routes have all been freed. */
-  forgetDeparted(): void {
-    for (const session of this.sessions.all) {
-      if (session.up || [...session.views.values()].some(({ table }) => table.staleRoutes > 0))
-        continue;
-      this.sessions.delete(session);
-      this.context.sessionCount--;
-      this.context.views = undefined;
-    }
+  tick(): void {
+    const { now } = this.context.clock;
+    if (!this.connected || now < this.since + LATE_START) return;
+    for (const session of this.sessions.all)
+      if (session.state === 'unseen')
+        this.takeDown(session, 'down', 'it was not there when the router came back');
   }
 
   /**
-   * Routers differ in whether what they send shows their own AS. With `[own]` it always does here,
-   * and without it never. Returns how many ASes to skip.
+   * Drops the sessions that have ended and whose stale routes have all been freed. The operator's own
+   * are remembered for this long.
    */
-  private completeExport({ localAsn }: Peer, path: AsPath): number {
-    const { ases, isRouteServer } = this.context.roles.network;
-    const first = path.length > 0 ? path.asns[0] : -1;
-    if (ases.length === 0 || isRouteServer) return Number(first === localAsn);
-    if (first !== localAsn && !ases.includes(first)) path.prepend(localAsn ?? ases[0]);
-    return 0;
+  forgetDeparted(memory: number): void {
+    const { context } = this;
+    for (const session of this.sessions.all) {
+      const { up, views, since, isReplaced } = session;
+      if (up || [...views.values()].some(({ table }) => table.staleRoutes > 0)) continue;
+      if (this.kind === 'router' && !isReplaced && context.clock.now < since + memory) continue;
+      this.sessions.delete(session);
+      context.roles.forget(session);
+      context.sessionCount--;
+      context.views = undefined;
+    }
   }
 
-  /** How many ASes at the front of a received path the router itself put there. */
-  private addedAses({ asn, localAsn }: Peer, { asns, length }: AsPath): number {
-    if (length === 0 || !this.prependsOwnAs) return 0;
-    if (asns[0] === localAsn) return 1;
-    if (length === 1 || asns[0] === asn || asn === localAsn) return 0;
-    // With local-as, FRR's real AS comes first, and then mostly the one that it uses on the session.
-    return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
+  private skipIn(peer: Peer, path: AsPath): number {
+    return this.prependsOwnAs ? addedAses(peer, path) : 0;
+  }
+
+  /** A path that does not start with its sender's AS says something about the session. */
+  private notePathStart(session: Session, path: AsPath, skip: number): void {
+    const { asn, localAsn } = session.peer;
+    const first = path.asns[skip];
+    if (path.segmentType(skip) === AS_CONFED_SEQUENCE) {
+      if (session.sendsConfederation) return;
+      session.sendsConfederation = true;
+    } else {
+      if (first === asn || session.isTransparent || session.roles[4].name === 'internal') return;
+      if (first === localAsn && path.length > skip + 1 && path.asns[skip + 1] === asn) return;
+      session.isTransparent = true;
+    }
+    this.assignRole(session);
   }
 
   /** UPDATEs come in long runs from one view. */
@@ -240,13 +255,16 @@ export class Router {
     let session = known ?? predecessors.find((earlier) => earlier.peer.asn === peer.asn);
     for (const earlier of predecessors) earlier.isReplaced = true;
     if (!session) {
+      if (context.sessionCount === LIMITS.peers) this.forgetDeparted(0);
       if (context.sessionCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
       context.sessionCount++;
-      session = new Session(this.name, this.kind, this.shared, peer, context.clock.now);
+      session = new Session(this, peer, context.clock.now);
       peer.localAsn ??= this.localAsn;
       this.assignRole(session);
       this.sessions.add(session);
     } else if (!session.up) {
+      session.wasUnseen = session.state !== 'down';
+      session.hasReturned = true;
       session.state = 'up';
       session.isReplaced = false;
       session.since = context.clock.now;
@@ -263,14 +281,15 @@ export class Router {
     session.state = state;
     session.since = this.context.clock.now;
     session.downReason = reason;
-    for (const view of session.views.values()) view.table.withdrawAll();
+    for (const view of session.views.values()) view.withdrawAll();
+    if (session.views.has('loc-rib') && this.locRib?.session === session) this.locRib = undefined;
   }
 
   private addView(session: Session, view: View): PeerView {
     const source = new PeerView(session, view, this.watches(session, view), this.context.rib);
     if (this.kind === 'router') source.beginDump(this.context.clock.now);
-    if (view === 'loc-rib' && source.watched) this.shared.locRib = source;
     session.views.set(view, source);
+    if (view === 'loc-rib') this.assignRole(session);
     this.context.views = undefined;
     return source;
   }
@@ -290,11 +309,12 @@ export class Router {
     } = this.context;
     if (network.ases.length === 0) return adjRibOut === true;
     // Customers and members may be sent anything, so their copies of the table are not kept.
-    const role = session.role.name;
-    const isRestricted = role === 'upstream' || role === 'peer' || role === 'route-server';
+    const { roles } = session;
+    const isRestricted =
+      !network.isRouteServer && (takesOnlyOurCone(roles[4]) || takesOnlyOurCone(roles[6]));
     return (
       view === 'out-post-policy' &&
-      (isRestricted ? adjRibOut !== false : role === 'unknown' && adjRibOut === true)
+      (isRestricted ? adjRibOut !== false : roles[4].name === 'unknown' && adjRibOut === true)
     );
   }
 }

@@ -1,19 +1,23 @@
 import { overLimit } from '../../proto/errors.js';
 import type { RouterIdentity } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
+import { FAMILIES, type Family } from '../../proto/prefix.js';
 import { DAY, MINUTE } from '../../proto/text/time.js';
 import type { TaskRunner } from '../runtime/background.js';
-import type { PathId } from '../tables/path-store.js';
+import { NO_PATH, type PathId } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import type { PeerView, RouterKind } from './peer-view.js';
+import type { PeerView, RouterKind, Session } from './session.js';
 import type { NeighbourRoles } from './roles.js';
 import { Router, type RouterContext } from './router.js';
+import { defaultPathIn, LEAST_TABLE } from './supply.js';
+import type { WayReader } from './way.js';
 
 /** A stale route survives one sweep, so it lasts between one and two of these. */
 const SWEEP_INTERVAL = 15 * MINUTE;
 /** So many new prefixes bring a sweep forward, or a flood that comes and goes would pile up. */
 const CHURN_PREFIXES = 65_536;
 export const FORGET_ROUTER_AFTER = 7 * DAY;
+const MEASURING_INTERVAL = 2;
 
 export interface HeldRoute {
   source: PeerView;
@@ -30,6 +34,7 @@ export class Routers {
   /** The collectors of the outside view, by name. */
   readonly outside = new Map<string, Router>();
   private nextSweepAt = 0;
+  private nextMeasuringAt = 0;
   private addedAtLastSweep = 0;
   private startedAt: number | undefined = undefined;
 
@@ -45,7 +50,7 @@ export class Routers {
     let router = absent.find(({ sysDescr }) => sysDescr === identity.sysDescr) ?? absent.at(0);
     if (!router) {
       if (this.all.length === LIMITS.routers) this.dropOneEmptyRouter();
-      router = new Router(name, kind, this.context);
+      router = new Router(name, [name, identity.sysName, address], kind, this.context);
       this.all.push(router);
     }
     router.connect(identity);
@@ -56,7 +61,7 @@ export class Routers {
     let router = this.outside.get(name);
     if (!router) {
       if (this.outside.size === LIMITS.routers) throw overLimit('collectors', LIMITS.routers);
-      router = new Router(name, 'outside', this.context);
+      router = new Router(name, [name], 'outside', this.context);
       router.connect({ sysName: name, sysDescr: '' });
       this.outside.set(name, router);
     }
@@ -65,6 +70,25 @@ export class Routers {
 
   get roles(): NeighbourRoles {
     return this.context.roles;
+  }
+
+  get ways(): WayReader {
+    return this.context.monitor.ways;
+  }
+
+  /** Those of the operator's routers, with the ones that stand for a Loc-RIB. */
+  sessions(): Session[] {
+    return this.all.flatMap(({ kind, sessions }) => (kind === 'router' ? [...sessions.all] : []));
+  }
+
+  /** The largest table that an upstream has had. */
+  largestTable(family: Family): number {
+    const isSupplier = (session: Session): boolean =>
+      session.roles[family].name === 'upstream' || this.roles.isInDoubt(session);
+    const sizes = this.sessions()
+      .filter(isSupplier)
+      .map(({ supplies }) => supplies[family].mostRoutes);
+    return Math.max(0, ...sizes);
   }
 
   assignRoles(): void {
@@ -85,7 +109,7 @@ export class Routers {
     return count;
   }
 
-  routesFor(prefix: PrefixId, views = this.views()): HeldRoute[] {
+  routesFor(prefix: PrefixId, views: Iterable<PeerView> = this.views()): HeldRoute[] {
     const routes: HeldRoute[] = [];
     for (const source of views)
       for (const path of source.table.livePaths(prefix)) routes.push({ source, path });
@@ -110,6 +134,7 @@ export class Routers {
     const { now } = this.context.clock;
     this.startedAt ??= now;
     for (const view of this.views()) if (!view.isOutside) view.tick(now);
+    if (now >= this.nextMeasuringAt) this.measureSupplies();
     const { added } = this.context.rib.prefixes;
     if (now >= this.nextSweepAt) {
       this.nextSweepAt = now + SWEEP_INTERVAL;
@@ -120,6 +145,47 @@ export class Routers {
     this.addedAtLastSweep = added;
   }
 
+  private measureSupplies(): void {
+    const { clock, rib } = this.context;
+    this.nextMeasuringAt = clock.now + MEASURING_INTERVAL;
+    for (const router of this.all) {
+      if (router.kind !== 'router') continue;
+      router.tick();
+      for (const session of router.sessions.all) {
+        for (const family of FAMILIES) {
+          if (session.roles[family].name !== 'upstream' && !this.roles.isInDoubt(session)) continue;
+          const view = session.intake(family);
+          const hasDefault = view && defaultPathIn(view.table, family, rib.prefixes) !== NO_PATH;
+          session.supplies[family].note(
+            view?.routesIn(family) ?? 0,
+            hasDefault ?? false,
+            clock.now,
+          );
+        }
+        if (this.roles.isInDoubt(session)) this.settleRole(router, session);
+      }
+    }
+  }
+
+  /** An upstream that also peers gives transit on the sessions that bring a table or a default. */
+  private settleRole(router: Router, session: Session): void {
+    if (!session.up || session.isLoading(this.context.clock.now)) return;
+    const isTransit = (family: Family): boolean =>
+      session.supplies[family].wasTransit(this.largestTable(family));
+    for (const family of FAMILIES) {
+      const supply = session.supplies[family];
+      // Where nobody has a table to speak of, only the other family can tell.
+      const isPeering =
+        !isTransit(family) &&
+        (this.largestTable(family) >= LEAST_TABLE ||
+          supply.routes === 0 ||
+          !FAMILIES.some(isTransit));
+      if (supply.isPeering === isPeering) continue;
+      supply.isPeering = isPeering;
+      router.assignRole(session);
+    }
+  }
+
   /** Spares the stale routes of a lost session, which its return will be compared with. */
   private *sweepChurn(): Generator<void> {
     for (const { table, session, isDumping } of this.views())
@@ -128,9 +194,10 @@ export class Routers {
 
   private *sweep(): Generator<void> {
     for (const { table } of this.views()) if (table.staleRoutes > 0) yield* table.sweepStale();
-    for (const router of [...this.all, ...this.outside.values()]) router.forgetDeparted();
     const isReplaced = (router: Router): boolean =>
-      this.all.some((other) => other.connected && other.name === router.name);
+      !router.connected && this.all.some((other) => other.connected && other.name === router.name);
+    for (const router of [...this.all, ...this.outside.values()])
+      router.forgetDeparted(isReplaced(router) ? 0 : FORGET_ROUTER_AFTER);
     const isRemembered = (router: Router): boolean =>
       this.context.clock.now - router.since < FORGET_ROUTER_AFTER && !isReplaced(router);
     this.all = this.all.filter(
@@ -139,6 +206,7 @@ export class Routers {
   }
 
   private dropOneEmptyRouter(): void {
+    for (const router of this.all) if (!router.connected) router.forgetDeparted(0);
     const index = this.all.findIndex(
       (router) => !router.connected && router.sessions.all.size === 0,
     );

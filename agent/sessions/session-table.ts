@@ -1,5 +1,5 @@
 import { isSameSpeaker, type Peer } from '../../proto/feed/sink.js';
-import { isLinkLocal, type Session } from './peer-view.js';
+import { isLinkLocal, type Session } from './session.js';
 
 /** One router's sessions, found by address, AS and BGP identifier. */
 export class SessionTable {

@@ -6,7 +6,7 @@ import { Prefix } from '../../proto/prefix.js';
 import { HOUR } from '../../proto/text/time.js';
 import type { DeclaredNetwork } from '../detection/own/declared-network.js';
 import type { Pipeline } from '../pipeline.js';
-import type { Session } from '../sessions/peer-view.js';
+import type { Session } from '../sessions/session.js';
 import { OUTSIDE_MEMORY } from '../sessions/router.js';
 
 /** RIPE's beacons that change every ten minutes. They are a sign of life, and are never judged. */
@@ -33,12 +33,13 @@ export class OutsideFeed implements FeedSink {
   peerDown(peer: Peer, down: PeerDown): void {
     const collector = this.pipeline.routers.outside.get(peer.collector ?? '');
     const session = collector?.sessions.find(peer);
-    if (session) this.pipeline.guarded?.visibility.forget(session);
+    if (session) this.pipeline.detector.guarded?.visibility.forget(session);
     collector?.peerDown(peer, down);
   }
 
   update(peer: Peer, view: View, update: Update): void {
-    const { guarded, routers, clock } = this.pipeline;
+    const { detector, routers, clock } = this.pipeline;
+    const { guarded } = detector;
     // A path that starts with the operator's AS is its own session with a collector.
     if (!guarded || this.ignoredPeers.includes(peer.asn) || guarded.network.isOwnAs(peer.asn))
       return;
@@ -95,7 +96,7 @@ export class OutsideFeed implements FeedSink {
         source: { session, view, isOutside },
       } of routers.routesFor(rib.prefixes.find(prefix)))
         if (isOutside)
-          routers.collector(session.routerName).update(session.peer, view, this.kept, false);
+          routers.collector(session.site.name).update(session.peer, view, this.kept, false);
     }
   }
 

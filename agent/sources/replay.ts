@@ -129,7 +129,7 @@ export class Replay {
     // With nothing declared there is nothing to look at from outside, and the frames are an archive.
     if (
       format === 'ris-live' &&
-      this.pipeline.guarded &&
+      this.pipeline.detector.guarded &&
       [ases, prefixes, watchedPrefixes, watchedAses].some(({ length }) => length > 0)
     )
       return this.outsideFeed();

@@ -35,6 +35,8 @@ export const BLACKHOLE_TAG = 1 << 21;
 export const ONLY_TO_CUSTOMER_TAG = 1 << 22;
 /** Only to Customer names another AS than the first of the path. */
 export const PASSED_ON_TAG = 1 << 23;
+/** It has a community by which a route server marks what it keeps but has filtered. */
+export const FILTERED_TAG = 1 << 24;
 
 export class PathStore {
   count = 0;
@@ -168,13 +170,13 @@ export class PathStore {
   }
 
   /**
-   * Writes the ASes that a route really crossed into `hops`, and returns how many there are. It drops
-   * prepending, and whatever an AS has written between two copies of its own number.
+   * Writes the ASes that a route really crossed, from `start` on, into `hops` and counts them. It
+   * drops prepending, and whatever an AS has written between two copies of its own number.
    */
-  readHops(id: PathId, hops: Uint32Array): number {
+  readHops(id: PathId, hops: Uint32Array, start = 0): number {
     const records = this.records.data;
     let count = 0;
-    for (let at = id + ASNS, end = at + this.length(id); at < end; at++) {
+    for (let at = id + ASNS + start, end = id + ASNS + this.length(id); at < end; at++) {
       const asn = records[at] >>> 0;
       let earlier = count - 1;
       while (earlier >= 0 && hops[earlier] !== asn) earlier--;

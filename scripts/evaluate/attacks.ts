@@ -1,7 +1,7 @@
 /** Makes up attacks from the routes that the peers of a feed really have at that moment. */
 import type { Pipeline } from '../../agent/pipeline.js';
 import type { Model } from '../../agent/scoring/model.js';
-import type { PeerView } from '../../agent/sessions/peer-view.js';
+import type { PeerView } from '../../agent/sessions/session.js';
 import { NO_PREFIX, type PrefixId } from '../../agent/tables/prefix-index.js';
 import { CUSTOMER, PEER, PROVIDER, UNRELATED } from '../../proto/bundle/topology.js';
 import { Prefix, wordMask } from '../../proto/prefix.js';

@@ -1,6 +1,6 @@
 import { parseConfig } from '../../agent/config/config.js';
 import { commandLog } from '../../agent/runtime/log.js';
-import { isChange, type RouteEvent } from '../../agent/sessions/route-event.js';
+import type { RouteEvent } from '../../agent/sessions/route-event.js';
 import { Replay } from '../../agent/sources/replay.js';
 import type { PathStore } from '../../agent/tables/path-store.js';
 import { seededRandom } from '../../proto/hash.js';
@@ -18,8 +18,8 @@ export async function forEachChange(
 ): Promise<PathStore> {
   const replay = new Replay({ ...parseConfig(''), mode: 'paper' }, commandLog);
   const { paths } = replay.pipeline.rib;
-  replay.pipeline.detector.announced = (event) => {
-    if (isChange(event)) visit(event, paths);
+  replay.pipeline.detector.observe = (event) => {
+    if (event.cause === 'change' && event.isChange) visit(event, paths);
   };
   await replay.read(files);
   return paths;

@@ -347,7 +347,10 @@ t.test('an alarm ends with the rule or the ROA that it rested on', async (t) => 
   watched.pipeline.configure(parseConfig(config));
   t.match(watched.wait(60).loud, [{ severity: 'critical', state: 'open' }]);
   watched.pipeline.configure(parseConfig(''));
-  t.match(watched.wait(60).loud[0], { state: 'cleared', clearReason: 'the rules have changed' });
+  t.match(watched.wait(60).loud[0], {
+    state: 'cleared',
+    clearReason: 'no rule speaks against it any more',
+  });
 
   const invalid = () =>
     withRpki(settled(), [[PREFIX, victim]])

@@ -107,7 +107,8 @@ t.test('tables of a router that stays away are freed', async (t) => {
   const lab = new Lab().send(tablesOf());
   lab.feed.router.disconnect('test');
   t.equal(lab.wait(14 * 60).pipeline.rib.entries, 1800);
-  t.same([lab.wait(17 * 60).pipeline.rib.entries, lab.feed.router.sessions.all.size], [0, 0]);
+  t.equal(lab.wait(17 * 60).pipeline.rib.entries, 0);
+  t.equal(lab.wait(8 * 86_400).feed.router.sessions.all.size, 0, 'and its sessions after a week');
 });
 
 t.test('a second ADD-PATH path is no change of the first', async (t) => {

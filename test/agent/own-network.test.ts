@@ -2,7 +2,6 @@
 import t from 'tap';
 import { alarmLine } from '../../agent/alarms/wording.js';
 import { parseConfig } from '../../agent/config/config.js';
-import { NeighbourRoles } from '../../agent/sessions/roles.js';
 import { PROVIDER } from '../../proto/bundle/topology.js';
 import { HOUR } from '../../proto/text/time.js';
 import {
@@ -325,13 +324,6 @@ t.test('what the agent cannot see is no cause for a critical alarm', async (t) =
     ['warning own-prefix-unannounced'],
     'a session without Adj-RIB-Out may still carry the prefix',
   );
-});
-
-t.test('a customer that also peers stays a customer', async (t) => {
-  const roles = new NeighbourRoles(parseConfig(`[own]\nas = ${OWN_ASN}`).network, () => 0);
-  for (const role of ['customer', 'peer'])
-    roles.assign({ routerName: 'edge', peer: { asn: 7, key: role, localAsn: OWN_ASN, role } });
-  t.equal(roles.of(7), 'customer');
 });
 
 t.test(

@@ -66,7 +66,7 @@ export class Lab {
     const next = new Lab(options);
     for (const alarm of this.alarms) {
       next.latest.set(alarm.id, alarm);
-      next.pipeline.restore({ alarm, tracking: this.tracking.get(alarm.id) });
+      next.pipeline.detector.restore({ alarm, tracking: this.tracking.get(alarm.id) });
     }
     return next;
   }

@@ -2,8 +2,7 @@ import { UNRELATED } from '../../../proto/bundle/topology.js';
 import { counted } from '../../../proto/text/printable.js';
 import { isInvalid } from '../../rpki/rpki-set.js';
 import type { Model } from '../../scoring/model.js';
-import { mayBePeering } from '../own/own-rules.js';
-import type { Knowledge, RouteChange } from '../route-change.js';
+import { type Knowledge, mayBePeering, type RouteChange } from '../route-change.js';
 import { hopsSignature } from '../signature.js';
 import { type Evidence, found, named, present, type Suspicion } from '../suspicion.js';
 import { circumstances, lessPreferred } from './circumstances.js';
@@ -41,7 +40,7 @@ export function newLinksOf(hops: number[], knowledge: Knowledge): number[] {
 /** Each link that neither the feed nor the model has shown, as a forged origin or a forged path. */
 export function newLinks(route: RouteChange, knowledge: Knowledge): Suspicion[] {
   const places = newLinksOf(route.hops, knowledge).filter(
-    (at) => !mayBePeering(route, at, knowledge),
+    (at) => at < route.doubtedLinks && !mayBePeering(route, at, knowledge),
   );
   return places.map((at) => forgeryAt(route, at, places, knowledge));
 }

@@ -5,13 +5,18 @@ import { type Evidence, found, present, type Suspicion } from '../suspicion.js';
 import { moreSpecific } from './more-specific.js';
 
 /** What RPKI says of a route's origin, and said of the route before it. */
-export function originValidity({ validity, displaced, origin }: RouteChange): Evidence | undefined {
+export function originValidity({
+  validity,
+  displaced,
+  origin,
+  isAggregate,
+}: RouteChange): Evidence | undefined {
   if (validity === 'not-found') return undefined;
   if (validity === 'valid')
     return found('rpki-valid', `A ROA authorises AS${origin} for this prefix.`);
   const wasValid = displaced?.validity === 'valid';
-  const cause =
-    validity === 'invalid-origin' ? `no ROA names AS${origin}` : 'it is longer than its ROA allows';
+  const wrongOrigin = isAggregate ? 'its path ends in an AS_SET' : `no ROA names AS${origin}`;
+  const cause = validity === 'invalid-origin' ? wrongOrigin : 'it is longer than its ROA allows';
   const grade = validity === 'invalid-origin' ? (wasValid ? 'was-valid' : 'origin') : 'length';
   return found(
     `rpki-invalid:${grade}`,

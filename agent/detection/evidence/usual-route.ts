@@ -11,7 +11,7 @@ const hops = new Uint32Array(LIMITS.pathLength);
 
 /** Whether origin, links and valleys are all usual. Nearly every route is, and allocates nothing. */
 export function isUsualRoute(
-  { prefix, prefixId, path, oldPath, oldPrefixId }: RouteEvent,
+  { prefix, prefixId, path, way, oldPath, oldPrefixId }: RouteEvent,
   paths: PathStore,
   knowledge: Knowledge,
 ): boolean {
@@ -21,14 +21,20 @@ export function isUsualRoute(
   const keepsOrigin =
     oldPrefixId === prefixId && oldPath !== NO_PATH && paths.origin(oldPath) === origin;
   if (rpki && !keepsOrigin && isInvalid(rpki.validate(prefix, origin))) return false;
-  if (rpki?.aspaCount && findAspaViolation(rpki, hops, paths.readHops(path, hops))) return false;
-  return isUsualPath(path, paths, knowledge);
+  if (rpki?.aspaCount && findAspaViolation(rpki, hops, paths.readHops(path, hops, way.start)))
+    return false;
+  return isUsualPath(path, way.start, paths, knowledge);
 }
 
-/** Whether a path's links and valleys are usual. The answer yes is kept as the path's mark. */
-export function isUsualPath(path: PathId, paths: PathStore, knowledge: Knowledge): boolean {
+/** Whether an outer path's links and valleys are usual. The answer yes is kept as the path's mark. */
+export function isUsualPath(
+  path: PathId,
+  start: number,
+  paths: PathStore,
+  knowledge: Knowledge,
+): boolean {
   if (paths.isMarked(path)) return true;
-  const count = paths.readHops(path, hops);
+  const count = paths.readHops(path, hops, start);
   for (let i = 1; i < count; i++) {
     if (isNewLink(hops[i - 1], hops[i], knowledge)) return false;
     if (i > 1 && isNewValley(hops[i - 2], hops[i - 1], hops[i], knowledge)) return false;

@@ -58,7 +58,7 @@ export function valleys(route: RouteChange, knowledge: Knowledge): Suspicion[] {
   const { hops } = route;
   const { model } = knowledge;
   const suspicions: Suspicion[] = [];
-  for (let i = hops.length - 2; model && i > 0; i--) {
+  for (let i = Math.min(hops.length - 2, route.doubtedHops - 1); model && i > 0; i--) {
     if (isNewValley(hops[i - 1], hops[i], hops[i + 1], knowledge))
       suspicions.push(leakAt(route, i, model, knowledge));
   }

@@ -1,45 +1,22 @@
-import { type Acceptance, atLeast, graver, type Severity } from '../../alarms/alarm.js';
-import type { Session, PeerView } from '../../sessions/peer-view.js';
+import type { PeerView, Session } from '../../sessions/session.js';
 import type { HeldRoute } from '../../sessions/routers.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
-import type { DetectorContext } from '../detector.js';
+import type { DetectorContext } from '../context.js';
 import { breadth, peerAgreement } from '../evidence/corroboration.js';
 import { collectorsOf } from '../own/visibility.js';
 import { present } from '../suspicion.js';
-import { severityOf, weigh, weightOf } from '../verdict.js';
+import { weigh, weightOf } from '../verdict.js';
 import type { Incident } from './incident.js';
 
-/** Fewer collector peers than this show their own oddities; this many show a route that spreads. */
-const SPREADING_PEERS = 3;
-
-/** What the routers, their neighbours and the outside view together say of an incident. */
+/** How far an incident has spread among the routers' neighbours and in the outside view. */
 export class Assessment {
   constructor(private readonly context: DetectorContext) {}
 
-  badRoutes(incident: Incident, prefix: PrefixId, views?: readonly PeerView[]): HeldRoute[] {
+  badRoutes(incident: Incident, prefix: PrefixId, views?: Iterable<PeerView>): HeldRoute[] {
     const { routers, rib } = this.context;
-    return routers.routesFor(prefix, views).filter(({ path }) => incident.marks(rib.paths, path));
-  }
-
-  /** Notes that the router accepted the route, if one of these views shows that. */
-  noteAcceptance(incident: Incident, prefix: PrefixId, views: (PeerView | undefined)[]): void {
-    const { record, neighbour } = incident;
-    if (record.alarm.acceptance === 'accepted') return;
-    const { paths } = this.context.rib;
-    // The same hijack may have come in, and been accepted, by way of an upstream.
-    const isFromSender = ({ source, path }: HeldRoute): boolean =>
-      neighbour === undefined ||
-      source.session.peer.asn === neighbour ||
-      paths.hops(path).at(Number(source.isOutbound)) === neighbour;
-    const showing = present(...views).filter(
-      (view) => view.showsAccepted && (neighbour !== undefined || !view.isOutbound),
-    );
-    if (showing.length === 0 || !this.badRoutes(incident, prefix, showing).some(isFromSender))
-      return;
-    record.alarm.acceptance = 'accepted';
-    record.changed = incident.needsWeighing = true;
-    if (incident.bounds.ifAccepted === 'critical' || incident.urgentAt < Infinity)
-      incident.urgentAt = 0;
+    return routers
+      .routesFor(prefix, views)
+      .filter(({ source, path }) => incident.marks(source, rib.paths, path));
   }
 
   /** Counts the collector peers that have the bad route, and keeps the most that there have been. */
@@ -58,44 +35,26 @@ export class Assessment {
     alarm.outside = { peers: count(seeing), of, collectors: collectorsOf(seeing) };
   }
 
-  /** Adds what only time and other peers can tell, and returns the severity that all of it gives. */
-  weigh(incident: Incident, prefix: PrefixId): Severity {
-    const { record, bounds } = incident;
+  /** Adds to the alarm's evidence what only time and other peers can tell. */
+  corroborate(incident: Incident, prefix: PrefixId): void {
+    const { record } = incident;
     const { alarm } = record;
-    const inside = this.context.routers
-      .views()
-      .filter(({ isOutside, isOutbound }) => !isOutside && !isOutbound);
-    const agreeing = this.vantagePoints(this.badRoutes(incident, prefix, inside));
+    const inside = this.context.routers.views().filter(({ teaches }) => teaches);
+    const count = (routes: HeldRoute[]): number => this.vantagePoints(routes, prefix);
+    const agreeing = count(this.badRoutes(incident, prefix, inside));
     const corroboration = present(
-      agreeing > 0 &&
-        peerAgreement(agreeing, this.vantagePoints(this.routesToAddresses(prefix, inside))),
+      agreeing > 0 && peerAgreement(agreeing, count(this.routesToAddresses(prefix, inside))),
       breadth(incident.victims.size),
     );
     const evidence = [
       ...incident.findings,
       ...corroboration.map((piece) => weigh(piece, 'origin')),
     ];
-    const weight = weightOf(evidence);
-    const acceptance = acceptanceOf(incident);
+    const isFirst = agreeing > 0 && !alarm.evidence.some(({ code }) => code === 'peer-agreement');
     // The record keeps the strongest case that there has been.
-    if (
-      weight > weightOf(alarm.evidence) ||
-      !alarm.evidence.some(({ code }) => code === 'peer-agreement') ||
-      acceptance !== alarm.acceptance
-    ) {
-      Object.assign(alarm, { evidence, acceptance });
-      record.changed = true;
-    }
-    if (alarm.allowedBy !== null) return 'info';
-    if (isLoneOddity(incident)) return 'info';
-    const severity = graver(
-      severityOf(weight),
-      acceptance === 'accepted' ? graver(bounds.least, bounds.ifAccepted) : bounds.least,
-    );
-    const isHarmless =
-      (acceptance === 'rejected' || acceptance === 'not-selected') &&
-      incident.reach < SPREADING_PEERS;
-    return isHarmless && !atLeast(bounds.ifRejected, severity) ? bounds.ifRejected : severity;
+    if (!isFirst && weightOf(evidence) <= weightOf(alarm.evidence)) return;
+    alarm.evidence = evidence;
+    record.changed = true;
   }
 
   private routesToAddresses(prefix: PrefixId, views: PeerView[]): HeldRoute[] {
@@ -109,31 +68,16 @@ export class Assessment {
   }
 
   /** Loc-RIB repeats a neighbour's route, so it counts only where no neighbour shows the path. */
-  private vantagePoints(routes: HeldRoute[]): number {
+  private vantagePoints(routes: HeldRoute[], prefix: PrefixId): number {
+    const { routers, rib } = this.context;
+    const { family } = rib.prefixes.read(prefix);
     const isRepeat = ({ source, path }: HeldRoute): boolean =>
       source.view === 'loc-rib' &&
       routes.some((other) => other.path === path && other.source.view !== 'loc-rib');
     return new Set(
       routes
         .filter((route) => !isRepeat(route))
-        .map(({ source, path }) => source.vantage(this.context.rib.paths, path)),
+        .map(({ source, path }) => routers.ways.vantage(source, path, family)),
     ).size;
   }
-}
-
-/** Only the outside view has shown it, and only at a peer or two. */
-export function isLoneOddity({ isSeenInside, reach }: Incident): boolean {
-  return !isSeenInside && reach < SPREADING_PEERS;
-}
-
-/** A route that a view behind the import policy lacks did not pass it. */
-function acceptanceOf({ record: { alarm }, senders }: Incident): Acceptance | null {
-  if (alarm.acceptance === 'accepted' || senders.size === 0) return alarm.acceptance;
-  const all = [...senders];
-  if (all.every(({ views }) => views.has('post-policy'))) return 'rejected';
-  return all.every(showsAcceptance) ? 'not-selected' : 'unknown';
-}
-
-export function showsAcceptance({ views, routerViews }: Session): boolean {
-  return views.has('post-policy') || routerViews.locRib !== undefined;
 }

@@ -2,7 +2,7 @@ import { MINUTE } from '../../../proto/text/time.js';
 import { MERGED } from '../../alarms/alarm.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../../tables/path-store.js';
-import type { DetectorContext } from '../detector.js';
+import type { DetectorContext } from '../context.js';
 import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
 import { findSignature, hashOfSignature } from '../signature.js';
 import type { Verdict } from '../verdict.js';
@@ -32,7 +32,7 @@ export class Grouping {
   parentOf(verdict: Verdict, event: RouteEvent): Incident | undefined {
     // Joining another incident must never make a route quieter than it would be alone.
     const standsAlone =
-      verdict.permanent || verdict.bounds.least !== 'info' || verdict.weight >= CRITICAL_WEIGHT - 1;
+      verdict.permanent || verdict.isOurs || verdict.weight >= CRITICAL_WEIGHT - 1;
     if (standsAlone || verdict.allowedBy !== null) return undefined;
     const parent =
       this.sameSuspectAgain(verdict, event) ??
@@ -51,14 +51,13 @@ export class Grouping {
   merge(incident: Incident, path: PathId): boolean {
     const { severity, allowedBy, responsible } = incident.record.alarm;
     const standsAlone =
-      incident.permanent ||
-      incident.bounds.least !== 'info' ||
-      incident.weight >= CRITICAL_WEIGHT - 1;
+      incident.permanent || incident.isOurs || incident.weight >= CRITICAL_WEIGHT - 1;
     if (standsAlone || severity !== 'info' || allowedBy !== null) return false;
     const parent = this.leakCarrying(responsible[0], path);
     if (!parent?.isStanding || parent === incident) return false;
     for (const signature of incident.signatures.values()) parent.note(signature);
-    for (const prefix of incident.prefixes) this.register.include(parent, prefix);
+    for (const prefix of incident.prefixes) this.register.include(parent, prefix, incident.stake);
+    for (const view of incident.views) parent.noteSource(view);
     incident.record.clear(`${MERGED} ${parent.record.alarm.id}`);
     this.register.forget(incident);
     return true;
@@ -72,11 +71,11 @@ export class Grouping {
   /** A suspect that swaps its bad route for another odd one has not stopped. */
   private sameSuspectAgain(
     { weight }: Verdict,
-    { prefixId, path, oldPath, oldPrefixId }: RouteEvent,
+    { source, prefixId, path, oldPath, oldPrefixId }: RouteEvent,
   ): Incident | undefined {
     if (oldPrefixId !== prefixId || oldPath === NO_PATH) return undefined;
     return this.register
-      .holding(prefixId, oldPath)
+      .holding(source, prefixId, oldPath)
       .find(
         (incident) =>
           incident.weight >= weight &&

@@ -1,28 +1,36 @@
 import { MINUTE } from '../../../proto/text/time.js';
-import { graver, SCOPES } from '../../alarms/alarm.js';
-import type { PeerView } from '../../sessions/peer-view.js';
+import { GROUNDS, SCOPES } from '../../alarms/alarm.js';
+import { showsAcceptance } from '../../sessions/fate.js';
+import { sendsOnlyItsCone } from '../../sessions/role.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
-import { NO_PATH, type PathId } from '../../tables/path-store.js';
+import type { PeerView } from '../../sessions/session.js';
+import { NO_PATH } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
-import type { RouteTable } from '../../tables/route-table.js';
-import type { DetectorContext } from '../detector.js';
+import type { DetectorContext } from '../context.js';
 import { patternsOf } from '../evidence/patterns.js';
-import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
+import { WARNING_WEIGHT } from '../findings.js';
 import { exampleOf, type RouteChange } from '../route-change.js';
 import type { Verdict } from '../verdict.js';
-import { Assessment, showsAcceptance } from './assessment.js';
+import { Assessment } from './assessment.js';
 import { Grouping } from './grouping.js';
 import type { Incident } from './incident.js';
 import { type ClearedRoute, Lifecycle } from './lifecycle.js';
 import { IncidentRegister } from './register.js';
 
-/** The two views of one UPDATE arrive apart, in either order. */
+/** The views of one UPDATE, on one router or several, arrive apart and in any order. */
 const OTHER_VIEW_WAIT = 5;
 
 export interface TrackerSettings {
   hold: number;
   /** The least weight that opens an incident. */
   recordWeight: number;
+}
+
+/** A route, and what was made of it. */
+export interface Judgement {
+  event: RouteEvent;
+  route: RouteChange;
+  verdict: Verdict | undefined;
 }
 
 /** Puts verdicts into incidents, and follows their routes as they come and go. */
@@ -46,6 +54,7 @@ export class IncidentTracker {
   /** Returns the incident that the route has joined, if it is worth one. */
   report(verdict: Verdict, route: RouteChange, event: RouteEvent): Incident | undefined {
     const { source, prefixId } = event;
+    const { now } = this.context.clock;
     const parent = this.grouping.parentOf(verdict, event);
     const incident = parent ?? this.incidentFor(verdict);
     if (!incident) return undefined;
@@ -53,88 +62,109 @@ export class IncidentTracker {
     const isNew = record.alarm.changes === 0;
     if (!parent) this.takeVerdict(incident, verdict, route, event);
     incident.note(verdict.signature, verdict.victim);
-    incident.noteSender(source);
-    incident.lastSeenAt = this.context.clock.now;
+    incident.noteSource(source);
+    incident.lastSeenAt = now;
+    if (event.cause !== 'review') incident.lastHeardAt = now;
+    else incident.lastHeardAt ||= now;
     record.addChange(source.session, patternsOf(route, route.before, this.context.knowledge.model));
     record.isNews ||= verdict.urgent && !incident.prefixes.has(prefixId);
-    this.register.include(incident, prefixId);
-    if (verdict.urgent) {
-      const mayBeRejected =
-        verdict.bounds.ifRejected !== 'critical' && showsAcceptance(source.session);
+    if (event.cause === 'change' && !incident.standing.has(prefixId)) incident.noteArrival(now);
+    this.register.include(incident, prefixId, verdict);
+    if (verdict.urgent)
       incident.urgentAt = Math.min(
         incident.urgentAt,
-        mayBeRejected ? incident.lastSeenAt + OTHER_VIEW_WAIT : 0,
+        this.awaitsOtherView(verdict, route) ? now + OTHER_VIEW_WAIT : 0,
       );
-    }
-    const { views, routerViews } = source.session;
-    this.assessment.noteAcceptance(incident, prefixId, [
-      source,
-      views.get('post-policy'),
-      routerViews.locRib,
-    ]);
     if (source.isOutside) this.assessment.noteReach(incident, prefixId);
     // Once it is critical, nothing that a further route brings is worth hurrying for.
-    const isSettled = record.alarm.severity === 'critical' && incident.state === 'active';
-    if (
-      incident.urgentAt <= incident.lastSeenAt &&
-      (isNew ||
-        source.isOutside ||
-        (verdict.urgent && !isSettled && verdict.weight >= CRITICAL_WEIGHT))
-    )
+    const isSettled = record.alarm.presentSeverity === 'critical' && incident.state === 'active';
+    const isPressing = verdict.urgent && verdict.ground === 'fact' && !isSettled;
+    if (incident.urgentAt <= now && (isNew || source.isOutside || isPressing))
       this.lifecycle.weigh(incident, prefixId);
     else if (isNew) this.lifecycle.announce(incident, 'info');
     return incident;
   }
 
   /**
-   * Notes a route that has come, or with NO_PATH one that has gone. Returns whether it is under an
-   * alarm. A route in a dump may not be judged, so there it is also held against cleared alarms.
+   * Notes a route that has come or gone, and returns whether it is under an alarm. A route in a table
+   * may not be judged, so there it is also held against cleared alarms.
    */
-  recognise(source: PeerView, prefix: PrefixId, path: PathId, isDumped = false): boolean {
-    const incidents = this.register.naming(prefix);
+  follow({ source, prefixId, path, cause }: RouteEvent): boolean {
+    const incidents = this.register.naming(prefixId);
     if (incidents.length === 0) return false;
+    if (cause === 'review') return this.register.holding(source, prefixId, path).length > 0;
+    const { clock, rib } = this.context;
     let isAlarmed = false;
     for (const incident of incidents) {
-      if (incident.state === 'cleared' && !(isDumped && incident.mayReturn)) continue;
+      if (incident.state === 'cleared' && !(cause === 'table' && incident.mayReturn)) continue;
       this.register.checkSoon(incident);
-      if (path === NO_PATH || !incident.marks(this.context.rib.paths, path)) continue;
-      this.register.stand(incident, prefix);
-      incident.noteSender(source);
-      if (isDumped) incident.record.addPeer(source.session);
-      this.assessment.noteAcceptance(incident, prefix, [source]);
+      if (incident.views.size > 0) incident.exposure.touch(prefixId);
+      if (cause === 'withdrawal' || !incident.marks(source, rib.paths, path)) continue;
+      this.register.stand(incident, prefixId);
+      incident.noteSource(source);
+      incident.lastHeardAt = clock.now;
+      if (cause === 'table') incident.record.addPeer(source.session);
       isAlarmed = true;
     }
     return isAlarmed;
   }
 
-  /** Takes a route out of the incidents that today's rules do not back. Returns whether any. */
-  dismiss(
-    { prefixId, path }: RouteEvent,
-    verdict: Verdict | undefined,
-    isAllowed: boolean,
-  ): boolean {
-    const unbacked = this.register
-      .holding(prefixId, path)
-      .filter(({ key, isBreach, isUrgent, record: { alarm } }) => {
-        if (key === verdict?.key) return false;
-        // Without RPKI data it cannot be told whether a ROA has been mended.
-        if (alarm.kind === 'own-roa-invalid' && !this.context.knowledge.rpki) return false;
-        if (isAllowed || isBreach || alarm.allowedBy !== null) return true;
-        // Out of its moment the evidence is weaker, which is no reason to stop watching.
-        return (
-          isUrgent &&
-          verdict !== undefined &&
-          verdict.scope !== 'own' &&
-          verdict.scope !== 'watched'
-        );
-      });
-    const reason = isAllowed ? 'a rule now allows it' : 'the rules have changed';
-    for (const incident of unbacked) this.register.release(incident, prefixId, reason);
-    return unbacked.length > 0;
+  /**
+   * Whether a new route may show a breach of `[own]` to be none, or over: it bears the breach's mark
+   * without being one, or it comes from where the prefix may well come from.
+   */
+  mayBeRefuted({ source, prefixId, path, way, cause }: RouteEvent, verdict?: Verdict): boolean {
+    const incidents = this.register.naming(prefixId);
+    if (incidents.length === 0 || cause === 'review') return false;
+    const isFromWithin =
+      way.isInside || way.role.name === 'customer' || way.role.name === 'service';
+    return incidents.some(
+      (incident) =>
+        incident.isBreach &&
+        incident.isUrgent &&
+        incident.standing.has(prefixId) &&
+        (incident.key === verdict?.key
+          ? verdict.ground !== 'fact' && incident.stake.ground === 'fact'
+          : isFromWithin || incident.marks(source, this.context.rib.paths, path)),
+    );
+  }
+
+  /**
+   * Takes a prefix out of the incidents that none of its routes backs any more. Returns the routes
+   * that are now to be reported anew.
+   */
+  revise(prefixId: PrefixId, judgements: Judgement[]): Judgement[] {
+    const { register, context } = this;
+    const released = new Set<Judgement>();
+    for (const incident of register.naming(prefixId)) {
+      const own = judgements.filter(({ event }) =>
+        register.holding(event.source, prefixId, event.path).includes(incident),
+      );
+      const backing = own.flatMap(({ verdict }) => (verdict?.key === incident.key ? verdict : []));
+      if (incident.isBreach && incident.isUrgent && backing.length > 0)
+        incident.exposure.reclaim(prefixId, backing);
+      if (own.length === 0 || backing.length > 0) continue;
+      // Without RPKI data it cannot be told whether a ROA has been mended.
+      if (incident.record.alarm.kind === 'own-roa-invalid' && !context.knowledge.rpki) continue;
+      if (!own.every(({ verdict }) => isOverruled(incident, verdict))) continue;
+      const isAllowed = own.some(({ verdict }) => verdict?.allowedBy != null);
+      register.release(
+        incident,
+        prefixId,
+        isAllowed ? 'a rule now allows it' : 'no rule speaks against it any more',
+      );
+      for (const judgement of own) released.add(judgement);
+    }
+    return judgements.filter((judgement) => {
+      const { verdict } = judgement;
+      const known = verdict && register.get(verdict.key);
+      const isKnown = verdict && known?.standing.has(prefixId) && rankOf(known) >= rankOf(verdict);
+      return released.has(judgement) || (verdict?.permanent === true && !isKnown);
+    });
   }
 
   /** Drops the strangers' routes that have lately come from this table and are not raised yet. */
-  excuse(table: RouteTable, since: number): ClearedRoute[] {
+  excuse(source: PeerView, since: number): ClearedRoute[] {
     const excused: ClearedRoute[] = [];
     for (const incident of this.register.all) {
       const { severity, scope } = incident.record.alarm;
@@ -146,15 +176,15 @@ export class IncidentTracker {
       )
         continue;
       for (const [prefix, standingSince] of incident.standing) {
-        const path = table.anyPath(prefix, false);
+        const path = source.table.anyPath(prefix, false);
         if (
           standingSince < since ||
           path === NO_PATH ||
-          !incident.marks(this.context.rib.paths, path)
+          !incident.marks(source, this.context.rib.paths, path)
         )
           continue;
         this.register.release(incident, prefix, 'it was part of a table transfer');
-        excused.push({ prefix, path });
+        excused.push({ source, prefix, path });
       }
     }
     return excused;
@@ -177,12 +207,23 @@ export class IncidentTracker {
     for (const { record } of this.register.all) if (record.changed) record.publish(undefined);
   }
 
+  /** The route may yet turn out to be rejected, or to be the operator's own. */
+  private awaitsOtherView({ mayBeExplained }: Verdict, { way, source }: RouteChange): boolean {
+    if (sendsOnlyItsCone(way.role) && way.isDirect && showsAcceptance(source.session)) return true;
+    return (
+      mayBeExplained === true &&
+      this.context.routers
+        .sessions()
+        .some(({ role }) => role.name === 'internal' || role.name === 'service')
+    );
+  }
+
   private incidentFor(verdict: Verdict): Incident | undefined {
-    const { weight, bounds } = verdict;
-    if (weight < this.settings.recordWeight && bounds.least === 'info') return undefined;
+    const { weight, isOurs } = verdict;
+    if (weight < this.settings.recordWeight && !isOurs) return undefined;
     const incident = this.register.get(verdict.key) ?? this.register.open(verdict);
     // What would not have been worth a message is no reason to reopen an alarm that was.
-    const isFaint = weight < WARNING_WEIGHT - 1 && bounds.least === 'info';
+    const isFaint = weight < WARNING_WEIGHT - 1 && !isOurs;
     return isFaint && incident?.state === 'cleared' && incident.record.alarm.severity !== 'info'
       ? undefined
       : incident;
@@ -195,17 +236,17 @@ export class IncidentTracker {
     event: RouteEvent,
   ): void {
     const { rib, knowledge } = this.context;
-    const { record, bounds } = incident;
+    const { record } = incident;
     const { alarm } = record;
     incident.permanent ||= verdict.permanent;
-    for (const bound of ['least', 'ifAccepted', 'ifRejected'] as const)
-      bounds[bound] = graver(bounds[bound], verdict.bounds[bound]);
     if (SCOPES.indexOf(verdict.scope) < SCOPES.indexOf(alarm.scope)) {
       alarm.scope = verdict.scope;
       record.isNews = true;
     }
     this.grouping.noteEntryLink(verdict, incident);
-    if (verdict.weight <= incident.weight) return;
+    if (rankOf(verdict) <= rankOf(incident)) return;
+    incident.isOurs ||= verdict.isOurs;
+    incident.stake = { ground: verdict.ground, isGuarded: verdict.isGuarded };
     incident.weight = verdict.weight;
     incident.findings = verdict.findings;
     record.isNews ||= verdict.suspects.some((asn) => !alarm.responsible.includes(asn));
@@ -217,6 +258,23 @@ export class IncidentTracker {
       example: exampleOf(event, rib, knowledge.model, route.score),
       rpki: knowledge.rpki ? route.validity : null,
       allowedBy: verdict.allowedBy,
+      customer: verdict.customer,
     });
   }
+}
+
+/** An alarm shows its gravest route: among the operator's own, the one on the firmest ground. */
+function rankOf(holder: Verdict | Incident): number {
+  const { ground } = 'stake' in holder ? holder.stake : holder;
+  return holder.weight + (holder.isOurs ? 100 * (1 + GROUNDS.indexOf(ground)) : 0);
+}
+
+/** Out of its moment the evidence is weaker, so only a rule ends an incident that rests on evidence. */
+function isOverruled({ isBreach, isUrgent, record }: Incident, verdict?: Verdict): boolean {
+  if (isBreach || record.alarm.allowedBy !== null) return true;
+  if (!verdict) return false;
+  return (
+    verdict.allowedBy !== null ||
+    (isUrgent && verdict.scope !== 'own' && verdict.scope !== 'watched')
+  );
 }

@@ -1,14 +1,19 @@
-import { HOUR } from '../../../proto/text/time.js';
-import type { Finding, SeverityBounds, Tracking } from '../../alarms/alarm.js';
-import type { Session, PeerView } from '../../sessions/peer-view.js';
+import { HOUR, MINUTE } from '../../../proto/text/time.js';
+import type { Finding, Tracking } from '../../alarms/alarm.js';
+import type { PeerView } from '../../sessions/session.js';
 import type { PathId, PathStore } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { AlarmRecord } from '../alarm-record.js';
 import { MOST_VICTIMS } from '../evidence/corroboration.js';
 import { findSignature, hashOfSignature } from '../signature.js';
+import type { Stake } from '../verdict.js';
+import { Exposure } from './exposure.js';
 
 const MOST_SIGNATURES = 20_000;
-const MOST_SENDERS = 64;
+const MOST_VIEWS = 512;
+/** So many new routes within this time are a sudden mass. */
+export const MASS_ROUTES = 20;
+const MASS_SPAN = 10 * MINUTE;
 /** Pulses that are closer together than this add up towards the hold. */
 const PULSE_GAP = HOUR;
 export const ROUTE_GONE = 'the route is gone';
@@ -42,13 +47,18 @@ export class Incident {
   readonly isUrgent: boolean;
   /** It rests on `[own]` or on a neighbour's role. */
   readonly isBreach: boolean;
-  private readonly isNeighbours: boolean;
+  readonly isNeighbours: boolean;
   state: IncidentState;
   stateSince: number;
   /** The strongest single verdict so far. */
   weight = -Infinity;
   findings: Finding[] = [];
-  bounds: SeverityBounds = { least: 'info', ifAccepted: 'info', ifRejected: 'info' };
+  /** That verdict's, and the firmest of all. */
+  stake: Stake = { ground: 'hint', isGuarded: false };
+  /** It is told whatever its findings add up to. */
+  isOurs = false;
+  isMass = false;
+  readonly exposure = new Exposure();
   permanent = false;
   /** Every prefix that the alarm names. Each holds a reference in the index. */
   readonly prefixes = new Set<PrefixId>();
@@ -57,8 +67,11 @@ export class Incident {
   /** By their hashes. */
   readonly signatures = new Map<number, string>();
   readonly victims = new Set<number>();
-  /** The neighbours of monitored routers that have sent its routes. */
-  readonly senders = new Set<Session>();
+  /** The views of monitored routers that show its routes, or what became of them. */
+  readonly views = new Set<PeerView>();
+  /** Sums up how their sessions stood when all prefixes were last looked at. */
+  viewsState = '';
+  isInArchive = false;
   /** A router or an archive has shown one of its routes, and not the outside view alone. */
   isSeenInside = false;
   /** The most peers of the outside view that have had one of its routes at once. */
@@ -72,11 +85,17 @@ export class Incident {
   /** Something has happened since it was last weighed. */
   needsWeighing = true;
   reopenings = 0;
+  cures = 0;
+  /** Since when it has been milder than its alarm says. */
+  milderSince = Infinity;
+  /** When a route of it last stood, and when one was last announced. */
   lastSeenAt = 0;
+  lastHeardAt = 0;
   checkAt = Infinity;
   lastMessage = { at: 0, prefixCount: 0 };
   storedAt = 0;
   private stoodEarlier = 0;
+  private readonly burst = { since: -Infinity, routes: 0 };
 
   constructor(
     readonly key: string,
@@ -87,23 +106,19 @@ export class Incident {
       key,
       weight: this.weight,
       permanent: this.permanent,
-      bounds: this.bounds,
+      ...this.stake,
+      isMass: this.isMass,
       signatures: [...this.signatures.values()],
     }));
     this.isUrgent = key.split(' ').includes('own');
-    this.isBreach = /^(own-|neighbour |path-poisoning)/.test(key);
-    this.isNeighbours = key.startsWith('neighbour ');
+    this.isBreach = /^(own-|neighbour|path-poisoning)/.test(key);
+    this.isNeighbours = /^neighbour(-default-route)? /.test(key);
     this.state = this.record.alarm.state === 'open' ? 'active' : 'cleared';
     this.stateSince = now;
   }
 
   get isStanding(): boolean {
     return this.state === 'active' || this.state === 'returning';
-  }
-
-  /** For a neighbour's incident, that neighbour. */
-  get neighbour(): number | undefined {
-    return this.isNeighbours ? this.record.alarm.responsible[0] : undefined;
   }
 
   /** Someone was told of it, and it ended only because its routes went. */
@@ -134,14 +149,33 @@ export class Incident {
     if (victim !== undefined && this.victims.size < MOST_VICTIMS) this.victims.add(victim);
   }
 
-  noteSender({ session, isOutside, isOutbound }: PeerView): void {
-    this.isSeenInside ||= !isOutside;
-    if (session.routerKind === 'router' && !isOutbound && this.senders.size < MOST_SENDERS)
-      this.senders.add(session);
+  drop(prefix: PrefixId, reason: string): void {
+    this.standing.delete(prefix);
+    this.exposure.release(prefix);
+    this.ending = reason;
   }
 
-  /** Whether a path bears the mark of this incident. */
-  marks(paths: PathStore, path: PathId): boolean {
-    return findSignature(paths, path, this.signatures) !== undefined;
+  /** Notes a prefix that a live change has added. */
+  noteArrival(now: number): void {
+    const { burst } = this;
+    if (now > burst.since + MASS_SPAN) [burst.since, burst.routes] = [now, 0];
+    this.isMass ||= ++burst.routes >= MASS_ROUTES;
+  }
+
+  noteSource(source: PeerView): void {
+    const { session, isOutside, isOutbound } = source;
+    this.isSeenInside ||= !isOutside;
+    this.isInArchive ||= session.site.kind === 'archive';
+    if (session.site.kind !== 'router' || this.views.size >= MOST_VIEWS) return;
+    this.views.add(source);
+    if (isOutbound) return;
+    for (const view of [session.views.get('post-policy'), session.site.locRib])
+      if (view) this.views.add(view);
+  }
+
+  /** Whether a route bears the mark of this incident. */
+  marks({ isOutbound, session }: PeerView, paths: PathStore, path: PathId): boolean {
+    const receiver = isOutbound ? session.peer.asn : undefined;
+    return findSignature(paths, path, this.signatures, receiver) !== undefined;
   }
 }

@@ -1,17 +1,26 @@
 import { DAY, HOUR, MINUTE } from '../../../proto/text/time.js';
-import { type AlarmKind, atLeast, type EventType, type Severity } from '../../alarms/alarm.js';
+import {
+  type Alarm,
+  type AlarmKind,
+  atLeast,
+  type EventType,
+  type Severity,
+} from '../../alarms/alarm.js';
 import { isInvalid } from '../../rpki/rpki-set.js';
+import type { PeerView } from '../../sessions/session.js';
 import type { PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
-import type { DetectorContext } from '../detector.js';
+import type { DetectorContext } from '../context.js';
 import { validityOf } from '../route-change.js';
-import { type Assessment, isLoneOddity } from './assessment.js';
+import type { Assessment } from './assessment.js';
 import type { Grouping } from './grouping.js';
 import { type Incident, ROUTE_GONE } from './incident.js';
+import { isLoneOddity, isMilder, type Present, PresentReader } from './present.js';
 import type { IncidentRegister } from './register.js';
 
 /** A route that is no longer under suspicion. */
 export interface ClearedRoute {
+  source: PeerView;
   prefix: PrefixId;
   path: PathId;
 }
@@ -20,6 +29,12 @@ export interface ClearedRoute {
 const RECURRENCE = DAY;
 /** How long a route must stay away before its alarm clears. It grows with each reopening. */
 const CLEAR_DELAYS = [15, HOUR, 12 * HOUR];
+/** How long an incident must stay milder before its alarm follows. It grows for one that swings. */
+const CURE_DELAYS = [10, 10, 10, 10 * MINUTE];
+/** After this, routes whose withdrawal would not be reported are taken to be gone. */
+const UNCONFIRMED_FOR = DAY;
+const NOT_HEARD_OF =
+  'its router has not mentioned the route for a day, and would not report its end';
 /** How long a route must stand before it has become usual. */
 const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
 /** A lost session takes its routes silently, so standing incidents are also looked at unasked. */
@@ -37,15 +52,19 @@ const ORIGIN_KINDS: AlarmKind[] = [
 
 /** Takes an incident through its life: raised, escalated, updated, cleared, perhaps reopened. */
 export class Lifecycle {
+  private readonly reader: PresentReader;
+
   constructor(
     private readonly context: DetectorContext,
     private readonly register: IncidentRegister,
     private readonly grouping: Grouping,
     private readonly assessment: Assessment,
-  ) {}
+  ) {
+    this.reader = new PresentReader(context, assessment);
+  }
 
-  /** Makes the alarm open at no less than this severity, and says so if that is news. */
-  announce(incident: Incident, severity: Severity): void {
+  /** Makes the alarm open at no less than this severity. Returns whether that was news, and is told. */
+  announce(incident: Incident, severity: Severity): boolean {
     const { record } = incident;
     const wasCleared = record.alarm.state === 'cleared';
     if (wasCleared) {
@@ -56,34 +75,39 @@ export class Lifecycle {
     const escalation = atLeast(record.alarm.presentSeverity, severity)
       ? undefined
       : record.escalate(severity);
-    if (wasCleared || incident.lastMessage.prefixCount === 0) this.tell(incident, 'raised');
-    else if (escalation) this.tell(incident, escalation);
+    const event = wasCleared || incident.lastMessage.prefixCount === 0 ? 'raised' : escalation;
+    if (event) this.tell(incident, event);
+    return event !== undefined;
   }
 
   weigh(incident: Incident, prefix: PrefixId): void {
+    if (incident.needsWeighing) this.assessment.corroborate(incident, prefix);
     incident.needsWeighing = false;
     if (incident.state === 'returning' && isLoneOddity(incident)) return;
-    this.announce(incident, this.assessment.weigh(incident, prefix));
+    this.follow(incident, this.reader.read(incident));
   }
 
   check(incident: Incident, hold: number, cleared: ClearedRoute[]): void {
     const { now } = this.context.clock;
+    const { alarm } = incident.record;
     const checkAt = (time: number): void => {
       this.register.schedule.add(incident, time);
     };
+    if (alarm.mayBeGone && incident.isStanding && now > incident.lastHeardAt + UNCONFIRMED_FOR)
+      for (const prefix of incident.standing.keys()) incident.drop(prefix, NOT_HEARD_OF);
     if (incident.isStanding) {
       const oldest = this.findStanding(incident, cleared);
       if (oldest) {
         incident.lastSeenAt = now;
-        const weighAt = Math.min(incident.urgentAt, now + hold - incident.stoodFor(now));
+        const heldUntil = Math.min(incident.urgentAt, now + hold - incident.stoodFor(now));
+        const weighAt = now < heldUntil && this.isPassedOn(incident) ? now : heldUntil;
         if (now >= weighAt && this.grouping.merge(incident, oldest.path)) return;
-        if (now >= weighAt && incident.needsWeighing) this.weigh(incident, oldest.prefix);
-        checkAt(
-          Math.min(
-            now + CHECK_INTERVAL[incident.record.alarm.severity],
-            now < weighAt ? weighAt : Infinity,
-          ),
-        );
+        const isFollowed =
+          incident.views.size > 0 && (incident.isOurs || alarm.severity !== 'info');
+        const isUnfinished = !incident.exposure.isSettled || incident.milderSince < Infinity;
+        if (now >= weighAt && (incident.needsWeighing || isFollowed || isUnfinished))
+          this.weigh(incident, oldest.prefix);
+        checkAt(Math.min(now + CHECK_INTERVAL[alarm.severity], now < weighAt ? weighAt : Infinity));
       } else if (incident.standing.size > 0) checkAt(now + 1);
       else incident.on('routes-gone', now);
     }
@@ -92,6 +116,9 @@ export class Lifecycle {
         incident.stateSince + CLEAR_DELAYS[Math.min(incident.reopenings, CLEAR_DELAYS.length - 1)];
       if (now >= clearAt) this.clear(incident);
       else checkAt(clearAt);
+      // An alarm that only waits to see whether its routes return must not go on paging.
+      if (now < clearAt && incident.reopenings > 0)
+        this.follow(incident, this.reader.read(incident));
     }
     this.reportGrowth(incident);
     if (incident.state !== 'cleared') return;
@@ -99,12 +126,76 @@ export class Lifecycle {
     else checkAt(incident.lastSeenAt + RECURRENCE);
   }
 
+  /** An accepted route that pages does its harm at once, and so is not held. */
+  private isPassedOn(incident: Incident): boolean {
+    const present = incident.isOurs ? this.reader.read(incident) : undefined;
+    const isUrgent = present?.presentSeverity === 'critical' && present.acceptance === 'accepted';
+    if (isUrgent) incident.urgentAt = 0;
+    return isUrgent;
+  }
+
+  /** Makes the alarm say what is true now. It rises at once, and falls when that has lasted. */
+  private follow(incident: Incident, seen: Present | undefined): void {
+    const { now } = this.context.clock;
+    const { record, exposure } = incident;
+    const { alarm } = record;
+    const present = seen ?? withoutRoutes(alarm);
+    if (!exposure.isSettled) this.register.schedule.add(incident, now + 1);
+    if (alarm.state === 'open' && alarm.presentSeverity !== 'info' && isMilder(present, alarm)) {
+      if (!exposure.isSettled || !this.seesAbsence(incident)) incident.milderSince = now;
+      incident.milderSince = Math.min(incident.milderSince, now);
+      const cureAt =
+        incident.milderSince + CURE_DELAYS[Math.min(incident.cures, CURE_DELAYS.length - 1)];
+      if (now < cureAt) this.register.schedule.add(incident, cureAt);
+      else this.cure(incident, present, seen !== undefined);
+      return;
+    }
+    incident.milderSince = Infinity;
+    const isRelapse =
+      incident.isOurs &&
+      alarm.presentSeverity !== 'info' &&
+      ((present.acceptance === 'accepted' && alarm.acceptance !== 'accepted') ||
+        (alarm.mayBeGone && !present.mayBeGone && seen !== undefined));
+    const { presentSeverity, ...facts } = present;
+    record.changed ||= (['acceptance', 'rejectedBy', 'mayBeGone'] as const).some(
+      (fact) => alarm[fact] !== facts[fact],
+    );
+    record.isNews ||= isRelapse;
+    Object.assign(alarm, facts);
+    if (!this.announce(incident, presentSeverity) && isRelapse) this.tell(incident, 'updated');
+  }
+
+  private cure(incident: Incident, present: Present, isStanding: boolean): void {
+    const { record } = incident;
+    const isWorthTelling =
+      (incident.isOurs && isStanding) || present.presentSeverity !== record.alarm.presentSeverity;
+    Object.assign(record.alarm, present);
+    incident.milderSince = Infinity;
+    record.changed = true;
+    if (!isWorthTelling) return;
+    incident.cures++;
+    record.isCure = true;
+    this.tell(incident, 'updated');
+  }
+
+  /** Whether what the tables lack is really gone. */
+  private seesAbsence({ record }: Incident): boolean {
+    const { routers } = this.context;
+    return record.alarm.peers.every(({ router, address }) => routers.showsAbsence(router, address));
+  }
+
   private clear(incident: Incident): void {
     incident.on('delay-over', this.context.clock.now);
     incident.record.clear(incident.ending);
     // If it returns, it must show anew how it has come and how far it has spread.
-    Object.assign(incident, { urgentAt: Infinity, isSeenInside: false, reach: 0 });
-    incident.senders.clear();
+    Object.assign(incident, {
+      urgentAt: Infinity,
+      isSeenInside: false,
+      reach: 0,
+      milderSince: Infinity,
+      isMass: false,
+    });
+    incident.views.clear();
   }
 
   /** The prefix whose bad route has stood longest. Drops those that are gone or have become usual. */
@@ -120,17 +211,14 @@ export class Lifecycle {
         routes.length === 0
           ? ROUTE_GONE
           : this.reasonToClear(incident, prefix, routes[0].path, since);
-      if (ending === undefined) return { prefix, path: routes[0].path };
+      if (ending === undefined) return { ...routes[0], prefix };
       if (routes.length === 0) {
-        canSeeAbsence ??= incident.record.alarm.peers.every(({ router, address }) =>
-          routers.showsAbsence(router, address),
-        );
+        canSeeAbsence ??= this.seesAbsence(incident);
         if (!canSeeAbsence) continue;
       }
-      incident.standing.delete(prefix);
-      incident.ending = ending;
+      incident.drop(prefix, ending);
       for (const { source, path } of routes)
-        if (!source.isOutside && !source.isOutbound) cleared.push({ prefix, path });
+        if (source.teaches) cleared.push({ source, prefix, path });
     }
     return undefined;
   }
@@ -185,4 +273,13 @@ export class Lifecycle {
     };
     incident.record.publish(event);
   }
+}
+
+function withoutRoutes({ presentSeverity }: Alarm): Present {
+  return {
+    presentSeverity: presentSeverity === 'critical' ? 'warning' : presentSeverity,
+    acceptance: null,
+    rejectedBy: null,
+    mayBeGone: false,
+  };
 }

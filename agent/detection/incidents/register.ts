@@ -2,13 +2,14 @@ import { overLimit } from '../../../proto/errors.js';
 import { LIMITS } from '../../../proto/limits.js';
 import { Prefix } from '../../../proto/prefix.js';
 import { unixTime } from '../../../proto/text/time.js';
-import { type Alarm, blankAlarm, type StoredAlarm } from '../../alarms/alarm.js';
+import { type Alarm, blankAlarm, type StoredAlarm, type Tracking } from '../../alarms/alarm.js';
 import { alarmId } from '../../alarms/alarm-id.js';
+import type { PeerView } from '../../sessions/session.js';
 import type { PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import { AlarmRecord } from '../alarm-record.js';
-import type { DetectorContext } from '../detector.js';
-import type { Verdict } from '../verdict.js';
+import type { DetectorContext } from '../context.js';
+import type { Stake, Verdict } from '../verdict.js';
 import { Incident } from './incident.js';
 import { Schedule } from './schedule.js';
 
@@ -41,12 +42,12 @@ export class IncidentRegister {
   }
 
   /** The incidents to which this route belongs now. */
-  holding(prefix: PrefixId, path: PathId): readonly Incident[] {
+  holding(source: PeerView, prefix: PrefixId, path: PathId): readonly Incident[] {
     const incidents = this.naming(prefix);
     if (incidents.length === 0) return NONE;
     const { paths } = this.context.rib;
     return incidents.filter(
-      (incident) => incident.standing.has(prefix) && incident.marks(paths, path),
+      (incident) => incident.standing.has(prefix) && incident.marks(source, paths, path),
     );
   }
 
@@ -72,7 +73,9 @@ export class IncidentRegister {
       ...alarm,
       prefixes: alarm.prefixes.slice(0, 100),
     });
-    incident.bounds = tracking.bounds ?? { ...incident.bounds, ifRejected: 'critical' };
+    incident.stake = stakeOf(alarm, tracking, incident.isUrgent);
+    incident.isOurs = incident.stake.isGuarded || incident.isNeighbours;
+    incident.isMass = tracking.isMass ?? false;
     incident.isSeenInside = alarm.outside === null;
     if (alarm.state === 'open') incident.reach = alarm.outside?.peers ?? 0;
     incident.weight = tracking.weight ?? 0;
@@ -80,35 +83,38 @@ export class IncidentRegister {
       ({ code }) => code !== 'peer-agreement' && code !== 'many-victims',
     );
     incident.permanent = tracking.permanent ?? false;
-    incident.lastSeenAt = clock.fromCalendar(unixTime(alarm.updatedAt));
+    incident.lastHeardAt = incident.lastSeenAt = clock.fromCalendar(unixTime(alarm.updatedAt));
     incident.lastMessage = { at: clock.now, prefixCount: alarm.prefixCount };
     for (const signature of tracking.signatures ?? []) incident.note(signature);
     for (const text of alarm.prefixes) {
       const prefix = rib.prefixes.acquire(Prefix.parse(text));
       if (this.attach(incident, prefix) && alarm.state === 'open')
         incident.standing.set(prefix, clock.now);
+      incident.exposure.claim(prefix, incident.stake);
       rib.prefixes.release(prefix);
     }
     this.checkSoon(incident);
   }
 
-  include(incident: Incident, prefix: PrefixId): void {
+  include(incident: Incident, prefix: PrefixId, stake: Stake): void {
     if (this.attach(incident, prefix))
       incident.record.addPrefix(this.context.rib.prefixes.read(prefix).toString());
+    if (incident.prefixes.has(prefix)) incident.exposure.claim(prefix, stake);
     this.stand(incident, prefix);
   }
 
   stand(incident: Incident, prefix: PrefixId): void {
     if (incident.prefixes.has(prefix) && !incident.standing.has(prefix))
       incident.standing.set(prefix, this.context.clock.now);
+    incident.exposure.touch(prefix);
     incident.on('route-stands', this.context.clock.now);
     incident.needsWeighing = true;
     this.checkSoon(incident);
   }
 
   release(incident: Incident, prefix: PrefixId, reason: string): void {
-    incident.standing.delete(prefix);
-    incident.ending = reason;
+    incident.drop(prefix, reason);
+    incident.needsWeighing = true;
     this.checkSoon(incident);
   }
 
@@ -165,4 +171,15 @@ export class IncidentRegister {
     this.byPrefix.set(prefix, others ? [...others, incident] : incident.alone);
     return true;
   }
+}
+
+/** An older release stored no ground, but the severities that it stood for. */
+function stakeOf({ severity }: Alarm, tracking: Tracking, isUrgent: boolean): Stake {
+  const {
+    ground,
+    isGuarded = isUrgent || tracking.bounds?.least === 'critical',
+    bounds,
+  } = tracking;
+  const isFact = [severity, bounds?.least, bounds?.ifAccepted].includes('critical');
+  return { ground: ground ?? (isFact ? 'fact' : 'guess'), isGuarded };
 }

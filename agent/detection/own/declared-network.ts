@@ -1,15 +1,15 @@
 import type { Prefix } from '../../../proto/prefix.js';
-import type { RoutingKind, Scope } from '../../alarms/alarm.js';
+import type { AlarmKind, Scope } from '../../alarms/alarm.js';
 import type { AllowRule, NetworkConfig, OwnPrefix } from '../../config/network-config.js';
-import type { PeerView } from '../../sessions/peer-view.js';
-import { type NeighbourRoles, type RoleName, sendsOnlyItsCone } from '../../sessions/roles.js';
-import type { RouteBatch, RouteEvent } from '../../sessions/route-event.js';
-import type { PathId, PathStore } from '../../tables/path-store.js';
+import { sendsOnlyItsCone } from '../../sessions/role.js';
+import type { NeighbourRoles } from '../../sessions/roles.js';
+import type { RouteEvent, RouteRun } from '../../sessions/route-event.js';
+import type { Way } from '../../sessions/way.js';
 import { PrefixMap } from '../../tables/prefix-map.js';
-import type { FindingCode } from '../findings.js';
-import type { Route, RouteChange } from '../route-change.js';
-import { originSignature } from '../signature.js';
-import { found, type Suspicion } from '../suspicion.js';
+import type { Route } from '../route-change.js';
+import type { Suspicion } from '../suspicion.js';
+
+const MOST_QUOTED_ASES = 8;
 
 /** What the operator has declared, in the form in which routes are held against it. */
 export class DeclaredNetwork {
@@ -25,15 +25,15 @@ export class DeclaredNetwork {
   }
 
   /** A quick test, made on every route, of whether a declared rule or a role could apply to it. */
-  concerns({ source, prefix, path }: RouteEvent, paths: PathStore): boolean {
-    return this.concernsPath(source, path, paths) || this.own.match(prefix) !== undefined;
+  concerns({ prefix, way }: RouteEvent): boolean {
+    return this.concernsWay(way) || this.own.match(prefix) !== undefined;
   }
 
   /** False if none of these routes is concerned or watched. */
-  mayGuard({ source, path, prefixes, count }: RouteBatch, paths: PathStore): boolean {
+  mayGuard(way: Way, origin: number, { prefixes, count }: RouteRun): boolean {
     return (
-      this.concernsPath(source, path, paths) ||
-      this.config.watchedAses.includes(paths.origin(path)) ||
+      this.concernsWay(way) ||
+      this.config.watchedAses.includes(origin) ||
       this.own.mayMatch(prefixes, count) ||
       this.watched.mayMatch(prefixes, count)
     );
@@ -52,15 +52,12 @@ export class DeclaredNetwork {
     return this.config.ases.includes(asn);
   }
 
-  /** The neighbour that gave a route to the operator, and what it is to them. */
-  senderOf({ source, hops }: RouteChange): { asn: number; role: RoleName } {
-    const first = source.isOutbound ? (hops.find((asn) => !this.isOwnAs(asn)) ?? hops[0]) : hops[0];
-    const { role, peer } = source.session;
-    const isSession = !source.isOutbound && !source.passesOn && sendsOnlyItsCone(role.name);
-    return {
-      asn: isSession ? peer.asn : first,
-      role: source.isOutbound ? this.roles.of(first) : this.senderRole(source, first),
-    };
+  /** The customer whose declared prefix this is, if it is not the operator's own. */
+  customerOf(prefix: Prefix): number | null {
+    const origins = this.entriesFor(prefix)?.flatMap((entry) => entry.origins) ?? [];
+    return origins.some((asn) => this.isOwnAs(asn)) || this.config.ases.length === 0
+      ? null
+      : (origins.at(0) ?? null);
   }
 
   /** Whom a suspicion concerns, if it is not strangers alone. */
@@ -68,67 +65,44 @@ export class DeclaredNetwork {
     if (this.own.match(prefix) || this.isOwnAs(victim)) return 'own';
     if (this.watchesRoute(prefix, victim) || this.config.watchedAses.includes(suspects[0]))
       return 'watched';
-    return [victim, suspects[0]].some((asn) => this.roles.of(asn) === 'customer')
+    return [victim, suspects[0]].some((asn) => this.roles.has(asn, 'customer'))
       ? 'neighbour'
       : 'internet';
   }
 
-  ruleAllowing({ prefix, origin, hops }: Route, now: number): AllowRule | undefined {
+  /** `hops` is the whole path, with the ASes inside. */
+  ruleAllowing(
+    { prefix, origin }: Route,
+    hops: number[],
+    kind: AlarmKind | undefined,
+    now: number,
+  ): AllowRule | undefined {
     const matches = <T>(items: T[], test: (item: T) => boolean): boolean =>
       items.length === 0 || items.some(test);
+    // A rule for a stranger's or a neighbour's leak must not hide what it does to a guarded prefix.
+    const needsPrefixes =
+      !kind?.startsWith('own-') && (this.own.match(prefix) ?? this.watched.match(prefix));
     return this.config.allow.find(
       (rule) =>
         now < rule.until &&
+        !(needsPrefixes && rule.kinds.length > 0 && rule.prefixes.length === 0) &&
+        matches(rule.kinds, (allowed) => allowed === kind) &&
         matches(rule.prefixes, (cover) => cover.covers(prefix)) &&
-        matches(rule.origins, (asn) => asn === origin) &&
+        matches(rule.origins, (asn) => asn === origin || asn === hops.at(-1)) &&
         matches(rule.via, (asn) => hops.includes(asn)),
     );
   }
 
-  private concernsPath(source: PeerView, path: PathId, paths: PathStore): boolean {
-    const { ases } = this.config;
-    for (let i = 0; i < ases.length; i++) if (paths.includes(path, ases[i])) return true;
-    return sendsOnlyItsCone(this.senderRole(source, paths.asn(path, 0)));
+  /** The line of `[own]` that would declare this AS. */
+  lineDeclaring(asn: number, key: 'upstreams' | 'customers' | 'peers' | 'services'): string {
+    const others = this.config[key];
+    return `${key} = [${[...(others.length > MOST_QUOTED_ASES ? ['...'] : others), asn].join(', ')}]`;
   }
 
-  private senderRole({ session, passesOn }: PeerView, firstHop: number): RoleName {
-    if (session.routerKind !== 'router') return 'unknown';
-    const { name } = session.role;
-    if (passesOn) return this.roles.of(firstHop);
-    if (name === 'route-server') return 'member';
-    return name === 'unknown' && session.isTransparent && this.roles.of(firstHop) === 'peer'
-      ? 'member'
-      : name;
+  private concernsWay({ seen, role }: Way): boolean {
+    if (seen === 'exported' && this.config.ases.length > 0) return true;
+    return seen === 'returned' || sendsOnlyItsCone(role) || role.name === 'service';
   }
-}
-
-/** A breach of something declared. It needs no model and no history. */
-export function breach(
-  kind: RoutingKind & FindingCode,
-  route: Route,
-  suspects: number[],
-  signature: string,
-  text: string,
-): Suspicion {
-  return {
-    fault: 'declared',
-    kind,
-    suspects,
-    victim: route.origin,
-    signature,
-    evidence: [found(kind, text)],
-  };
-}
-
-export function foreignOrigin(route: Route, receiver: number): Suspicion {
-  const text = `AS${route.origin} originates ${route.prefix.toString()}, which is not among its prefixes.`;
-  return breach(
-    'own-as-origin',
-    route,
-    [route.origin, receiver],
-    originSignature(route.origin),
-    text,
-  );
 }
 
 /** The longest prefix that this origin is declared to announce. */

@@ -1,17 +1,19 @@
 import { isPrivateAsn } from '../../../proto/asn.js';
 import { Prefix } from '../../../proto/prefix.js';
+import type { Vrp } from '../../../proto/rtr.js';
 import { someOf } from '../../../proto/text/printable.js';
 import { DAY, HOUR, isoTime } from '../../../proto/text/time.js';
 import type { Alarm, AlarmKind } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
 import type { NetworkConfig, OwnPrefix } from '../../config/network-config.js';
 import { isInvalid, type RoaLifetime, type RpkiSet } from '../../rpki/rpki-set.js';
+import { severityOf } from '../../alarms/severity.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { RouteChange } from '../route-change.js';
 import { originSignature } from '../signature.js';
 import { listed, type Suspicion } from '../suspicion.js';
-import { breach } from './declared-network.js';
-import type { RuleContext } from './own-rules.js';
+import { breach, type RuleContext } from './breach.js';
+import type { DeclaredNetwork } from './declared-network.js';
 
 /** rpki-client's times end with the manifests, and a healthy repository renews those hours ahead. */
 const STALE_WARNING = 2 * HOUR;
@@ -27,11 +29,20 @@ export const RPKI_KINDS: AlarmKind[] = [
 /** Says which ROA makes a route invalid, and what to change in it. */
 function describeFix(prefix: Prefix, origin: number, rpki: RpkiSet): string {
   const vrps = rpki.covering(prefix);
-  const vrp = vrps.find(({ asn }) => asn === origin) ?? vrps[0];
-  const roa = `the ROA for ${vrp.prefix.toString()} (AS${vrp.asn}, maxLength ${vrp.maxLength})`;
-  const fix =
-    vrp.asn === origin ? `Raise the maxLength of ${roa} to ${prefix.length}` : `Correct ${roa}`;
-  return `${prefix.toString()} from AS${origin} is RPKI-invalid. ${fix}, or add one for ${prefix.toString()} and AS${origin}.`;
+  const route = `${prefix.toString()} from AS${origin} is RPKI-invalid`;
+  const another = `one for ${prefix.toString()} and AS${origin}`;
+  const describe = (vrp: Vrp): string =>
+    `the ROA for ${vrp.prefix.toString()} (AS${vrp.asn}, maxLength ${vrp.maxLength})`;
+  const own = vrps.find(({ asn }) => asn === origin);
+  if (own)
+    return `${route}. Raise the maxLength of ${describe(own)} to ${prefix.length}, or add ${another}.`;
+  const other = vrps.find(({ asn }) => asn !== 0);
+  if (!other)
+    return `${route}: an AS 0 ROA says that nobody may announce ${vrps[0].prefix.toString()}. Add ${another}, which outranks it, or stop announcing it.`;
+  // The ROA of a cover is in use for that cover, and may well be another holder's.
+  return other.prefix.equals(prefix)
+    ? `${route}. Correct ${describe(other)}, or add ${another}.`
+    : `${route}, as it lies under ${describe(other)}. Add ${another}, or ask the holder to.`;
 }
 
 /** A declared prefix is invalid when none of its public origins may announce it. */
@@ -52,6 +63,7 @@ export function checkAnnouncedRoa(
 ): Suspicion | undefined {
   const { prefix, origin, validity } = route;
   if (!rpki || !isInvalid(validity) || prefix.isTooLong || isPrivateAsn(origin)) return undefined;
+  if (!route.isAggregate && !isInvalid(rpki.validate(prefix, origin))) return undefined;
   // That has an alarm of its own, whether or not the prefix is announced.
   if (entries.some((entry) => entry.prefix.equals(prefix) && isDeclaredInvalid(entry, rpki)))
     return undefined;
@@ -60,7 +72,9 @@ export function checkAnnouncedRoa(
     route,
     [origin],
     originSignature(origin),
-    describeFix(prefix, origin, rpki),
+    route.isAggregate
+      ? `${prefix.toString()} from AS${origin} is RPKI-invalid, because its path ends in an AS_SET, which no ROA matches. Aggregate without as-set (RFC 9774).`
+      : describeFix(prefix, origin, rpki),
   );
 }
 
@@ -73,7 +87,8 @@ export class OwnRpki {
     if (kind === 'own-roa-missing') for (const prefix of prefixes) this.signed.set(prefix, now);
   }
 
-  conditions(config: NetworkConfig, rpki: RpkiSet, { now, calendar }: Clock): Condition[] {
+  conditions(network: DeclaredNetwork, rpki: RpkiSet, { now, calendar }: Clock): Condition[] {
+    const { config } = network;
     const invalid = config.prefixes.filter((entry) => isDeclaredInvalid(entry, rpki));
     return [
       ...invalid.map(({ prefix, origins }): Condition => {
@@ -82,11 +97,12 @@ export class OwnRpki {
           prefixes: [prefix.toString()],
           responsible: [origin],
           rpki: rpki.validate(prefix, origin),
+          customer: network.customerOf(prefix),
         };
         return {
           kind: 'own-roa-invalid',
           subject: prefix.toString(),
-          severity: 'critical',
+          severity: severityOf('fact', 'own'),
           text: describeFix(prefix, origin, rpki),
           details,
         };
@@ -109,7 +125,7 @@ export class OwnRpki {
     const text = `The ROA for ${someOf(lost)} has disappeared, so RPKI no longer guards against a hijack.`;
     yield {
       kind: 'own-roa-missing',
-      severity: 'warning',
+      severity: severityOf('untidy', 'own'),
       text,
       details: { prefixes: lost, rpki: 'not-found' },
     };
@@ -143,7 +159,7 @@ function* expiring(
   const text = `The ROA for ${someOf(ending)} is about to expire, by the validator's data as soon as ${isoTime(first)}.`;
   yield {
     kind: 'own-roa-expiring',
-    severity: 'warning',
+    severity: severityOf('untidy', 'own'),
     text,
     details: { prefixes: ending, rpki: 'valid' },
   };
@@ -158,7 +174,7 @@ function* incompleteAspas({ ases, upstreams }: NetworkConfig, rpki: RpkiSet): Ge
     yield {
       kind: 'own-aspa-incomplete',
       subject: String(asn),
-      severity: 'warning',
+      severity: severityOf('untidy', 'own'),
       text,
       details: { responsible: [asn, ...lacking] },
     };

@@ -3,8 +3,9 @@ import { someOf } from '../../../proto/text/printable.js';
 import { HOUR } from '../../../proto/text/time.js';
 import type { Alarm, OutsideReach } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
+import { severityOf } from '../../alarms/severity.js';
 import type { NetworkConfig } from '../../config/network-config.js';
-import type { Session } from '../../sessions/peer-view.js';
+import type { Session } from '../../sessions/session.js';
 
 /** Fewer withdrawals than this are some peers' own business, however few have been heard. */
 const LEAST_WITHDRAWALS = 10;
@@ -53,7 +54,7 @@ export class Visibility {
     const text = `${share} have withdrawn ${someOf([...this.lost])}.`;
     yield {
       kind: 'own-prefix-invisible',
-      severity: 'critical',
+      severity: severityOf('fact', 'own'),
       text,
       hold,
       details: { prefixes: [...this.lost], outside: outside ?? null },
@@ -86,5 +87,5 @@ export class Visibility {
 }
 
 export function collectorsOf(peers: Session[]): string[] {
-  return [...new Set(peers.map(({ routerName }) => routerName))].sort();
+  return [...new Set(peers.map(({ site }) => site.name))].sort();
 }

@@ -4,7 +4,7 @@ import { type Alarm, blankAlarm, MERGED, type StoredAlarm } from '../../alarms/a
 import { alarmId } from '../../alarms/alarm-id.js';
 import { WINDOW } from '../../scoring/score-threshold.js';
 import { AlarmRecord } from '../alarm-record.js';
-import type { DetectorContext } from '../detector.js';
+import { type DetectorContext, PAPER_KEY } from '../context.js';
 import type { PrefixEvent, SuspiciousChange } from './prefix-event.js';
 
 interface Blame {
@@ -21,8 +21,6 @@ interface Anomaly {
   blame: Map<number, Blame>;
   lastChangeAt: number;
 }
-
-export const PAPER_KEY = 'paper';
 
 function blameOf(responsible: number[], lastChangeAt: number): Map<number, Blame> {
   return new Map(responsible.map((asn, i) => [asn, { events: 1, lastChangeAt, leads: i === 0 }]));

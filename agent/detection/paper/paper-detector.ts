@@ -6,9 +6,10 @@ import { Histogram } from '../../scoring/knee.js';
 import type { Model } from '../../scoring/model.js';
 import { PathScorer } from '../../scoring/path-scorer.js';
 import { ScoreThreshold, WINDOW } from '../../scoring/score-threshold.js';
-import { isChange, type RouteEvent } from '../../sessions/route-event.js';
+import type { RouteEvent } from '../../sessions/route-event.js';
 import type { PathId } from '../../tables/path-store.js';
-import type { Detector, DetectorContext } from '../detector.js';
+import { type DetectorContext, PAPER_KEY } from '../context.js';
+import type { Detector } from '../detector.js';
 import { patternsOf } from '../evidence/patterns.js';
 import { exampleOf, routeBefore, routeOf } from '../route-change.js';
 import { Correlator } from './correlator.js';
@@ -23,6 +24,7 @@ const LEAST_EVENTS = 30;
 /** The detector of Chen et al. (2024), section 4.3 and appendix E. */
 export class PaperDetector implements Detector {
   readonly threshold = new ScoreThreshold({ start: START_SCORE_THRESHOLD, bound: (knee) => knee });
+  readonly guarded = undefined;
   vantageThreshold = START_VANTAGE_THRESHOLD;
   private readonly events = new Map<string, PrefixEvent>();
   private readonly correlator: Correlator;
@@ -33,33 +35,10 @@ export class PaperDetector implements Detector {
     this.correlator = new Correlator(context);
   }
 
-  dumped(): void {
-    // The paper learns nothing from tables.
-  }
-
-  trustsTable(): boolean {
-    return true;
-  }
-
-  dumpedTogether(): boolean {
-    return true;
-  }
-
-  wasDumping(): void {
-    // One vantage point's few changes make no event anomalous.
-  }
-
-  echoed(): void {
-    // One neighbour is one vantage point, in however many views.
-  }
-
-  withdrawn(): void {
-    // A withdrawal has no path to score.
-  }
-
-  announced(event: RouteEvent): void {
+  /** The paper scores changes alone. It learns nothing from tables, and a withdrawal has no path. */
+  observe(event: RouteEvent): void {
     const { model } = this.context.knowledge;
-    if (!model || !isChange(event)) return;
+    if (!model || event.cause !== 'change' || !event.isChange) return;
     if (this.scorer?.model !== model)
       this.scorer = new PathScorer(model, this.context.rib.paths, { keepPrepending: true });
     const unit = model.facts.typicalDistance;
@@ -82,8 +61,18 @@ export class PaperDetector implements Detector {
     this.correlator.flush();
   }
 
-  restore(stored: StoredAlarm): void {
-    this.correlator.restore(stored);
+  configure(): void {
+    // The paper reads no declarations.
+  }
+
+  review(): void {
+    // RPKI data only explains its alarms.
+  }
+
+  restore(stored: StoredAlarm): boolean {
+    const isOurs = stored.tracking.key === PAPER_KEY;
+    if (isOurs) this.correlator.restore(stored);
+    return isOurs;
   }
 
   flush(): void {
@@ -104,14 +93,14 @@ export class PaperDetector implements Detector {
 
   /** Returns whether the change is part of an alarm. */
   private addSuspicious(route: RouteEvent, score: { value: number; threshold: number }): boolean {
-    const { rib, knowledge, clock } = this.context;
-    const after = routeOf(route.prefix, route.path, rib, knowledge);
-    const before = routeBefore(route, rib, knowledge) ?? after;
+    const { rib, knowledge, clock, routers } = this.context;
+    const after = routeOf(route.prefix, route.path, 0, rib, knowledge);
+    const before = routeBefore(route, 0, rib, knowledge) ?? after;
     const event = this.eventFor(route.prefix.toString(), before.prefix.length);
     if (!event) return false;
     const change = {
       time: clock.now,
-      vantage: route.source.vantage(rib.paths, route.path),
+      vantage: routers.ways.vantage(route.source, route.path, route.prefix.family),
       seenAt: clock.iso,
       session: route.source.session,
       popUp: [...new Set(after.hops)].filter((asn) => !before.hops.includes(asn)),

@@ -1,6 +1,6 @@
 import type { ExampleChange, Pattern } from '../../alarms/alarm.js';
 import { WINDOW } from '../../scoring/score-threshold.js';
-import type { Session } from '../../sessions/peer-view.js';
+import type { Session } from '../../sessions/session.js';
 
 export interface SuspiciousChange {
   time: number;

@@ -1,12 +1,13 @@
-import { type Families, NO_FAMILIES } from '../../proto/bgp/message.js';
+import { type Families, familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
 import type { Peer, View } from '../../proto/feed/sink.js';
 import { mix } from '../../proto/hash.js';
 import type { Family } from '../../proto/prefix.js';
-import { NO_PATH, type PathId, type PathStore } from '../tables/path-store.js';
+import { NO_PATH } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 import { type Rib, RouteTable } from '../tables/route-table.js';
 import type { ExportDigest } from './export-digest.js';
-import { NO_ROLE } from './roles.js';
+import { NO_ROLE, type Role } from './role.js';
+import { Supply } from './supply.js';
 import { LATE_START, TableDump } from './table-dump.js';
 
 /**
@@ -14,6 +15,20 @@ import { LATE_START, TableDump } from './table-dump.js';
  * The outside view is collectors too, but with only the routes that were asked for.
  */
 export type RouterKind = 'router' | 'archive' | 'outside';
+
+/** What a router's sessions share. */
+export interface Site {
+  readonly name: string;
+  /** Its name, its sysName and its address: what a configuration may call it. */
+  readonly aliases: readonly string[];
+  readonly kind: RouterKind;
+  connected: boolean;
+  /** It does not report the withdrawal of a route that it has rejected. */
+  hidesWithdrawals: boolean;
+  /** Those in which it monitors post-policy routes. */
+  postPolicyFamilies: Families;
+  locRib: PeerView | undefined;
+}
 
 /** `unseen` while its router is away, and `unmonitored` once the router has stopped reporting it. */
 export type SessionState = 'up' | 'down' | 'unseen' | 'unmonitored';
@@ -23,25 +38,35 @@ export function isLinkLocal({ address }: Peer): boolean {
   return /^(fe[89ab].:|169\.254\.)/.test(address);
 }
 
+export function describeSession({ peer, site, isLocal }: Session): string {
+  return isLocal
+    ? `the Loc-RIB of ${site.name}`
+    : `AS${peer.asn} at ${peer.address} on ${site.name}`;
+}
+
 /** A BGP session: a router, an address, an AS and a BGP identifier. It holds each view of it. */
 export class Session {
   readonly views = new Map<View, PeerView>();
   state: SessionState = 'up';
   downReason = '';
+  /** It may have been up all along, and only its router was away. */
+  wasUnseen = true;
+  /** It has been up before. */
+  hasReturned = false;
   /** Another neighbour has its address now. */
   isReplaced = false;
-  role = NO_ROLE;
+  roles: Record<Family, Role> = { 4: NO_ROLE, 6: NO_ROLE };
+  readonly supplies: Record<Family, Supply> = { 4: new Supply(), 6: new Supply() };
   exportDigest: ExportDigest | undefined = undefined;
   /** Its paths do not start with its AS, as a route server's do not. */
   isTransparent = false;
+  /** Its paths start with a confederation's segment. */
+  sendsConfederation = false;
   /** Its first table held a large network's routes, whatever the model takes it for. */
   hasSentTransit = false;
 
   constructor(
-    readonly routerName: string,
-    readonly routerKind: RouterKind,
-    /** The views of its router that are not its own, but may show what became of its routes. */
-    readonly routerViews: { locRib?: PeerView },
+    readonly site: Site,
     public peer: Peer,
     public since: number,
   ) {}
@@ -50,9 +75,34 @@ export class Session {
     return this.state === 'up';
   }
 
-  /** FRR reports the routes that it originates as those of a peer with AS 0. */
-  get isPseudoPeer(): boolean {
-    return this.routerKind === 'router' && this.peer.asn === 0 && !this.views.has('loc-rib');
+  /** It only stands for the router itself: its Loc-RIB, or the AS 0 of FRR's own routes. */
+  get isLocal(): boolean {
+    return this.site.kind === 'router' && (this.peer.asn === 0 || this.views.has('loc-rib'));
+  }
+
+  /** In the family of its address, or in the other if it has routes only there. */
+  get role(): Role {
+    return this.roles[this.families.at(0) ?? 4];
+  }
+
+  /** Those in which it has carried routes, that of its address first; or else that one alone. */
+  get families(): Family[] {
+    const order: Family[] = this.peer.address.includes(':') ? [6, 4] : [4, 6];
+    const views = [...this.views.values()];
+    const carried = order.filter((family) => views.some((view) => view.hasCarried(family)));
+    return carried.length > 0 ? carried : order.slice(0, 1);
+  }
+
+  /** A view that the router has sent since it connected. */
+  reported(view: View): PeerView | undefined {
+    const found = this.views.get(view);
+    return found?.isReported ? found : undefined;
+  }
+
+  /** The view that comes closest to what the router has accepted in this family. */
+  intake(family: Family): PeerView | undefined {
+    const accepted = this.reported('post-policy') ?? this.reported('loc-rib');
+    return accepted?.hasCarried(family) ? accepted : (this.reported('pre-policy') ?? accepted);
   }
 
   /** Its table is on its way, or may yet be. */
@@ -71,8 +121,12 @@ export class PeerView {
   lastUpdateAt = 0;
   /** It was not watched for a part of this session, so what its table lacks proves nothing. */
   hasGaps = false;
-  /** What was announced in each family. */
+  isReported = true;
+  /** Those in which it has had routes or an End-of-RIB, and those in which it has had routes. */
   families: Families = NO_FAMILIES;
+  carried: Families = NO_FAMILIES;
+  /** The share of `table.routes` that is IPv6. */
+  ipv6Routes = 0;
   readonly isOutbound: boolean;
   readonly isOutside: boolean;
   /** A hash of its name that is the same after a restart. */
@@ -87,12 +141,12 @@ export class PeerView {
     rib: Rib,
   ) {
     this.table = new RouteTable(rib);
-    const { routerName, peer } = session;
+    const { site, peer } = session;
     // The identifier is left out, or a neighbour could have a table trusted by changing it.
     const name = isLinkLocal(peer) ? `${peer.key} AS${peer.asn}` : peer.key;
-    this.identity = Buffer.from(`${routerName} ${name} ${view}`).reduce(mix, 0);
+    this.identity = Buffer.from(`${site.name} ${name} ${view}`).reduce(mix, 0);
     this.isOutbound = view === 'out-pre-policy' || view === 'out-post-policy';
-    this.isOutside = session.routerKind === 'outside';
+    this.isOutside = site.kind === 'outside';
   }
 
   get isDumping(): boolean {
@@ -113,14 +167,28 @@ export class PeerView {
     return (this.original?.anyPath(prefix, false) ?? NO_PATH) !== NO_PATH;
   }
 
-  /** iBGP and Loc-RIB only pass on routes that came from another AS. */
-  get passesOn(): boolean {
-    return this.view === 'loc-rib' || this.session.peer.asn === this.session.peer.localAsn;
+  /** What the operator sends, a service's routes and the outside view say nothing of what is usual. */
+  get teaches(): boolean {
+    return !this.isOutside && !this.isOutbound && this.session.roles[4].name !== 'service';
   }
 
-  /** Whether a route in this view has passed an import policy of the operator's. */
-  get showsAccepted(): boolean {
-    return this.session.routerKind === 'router' && (this.passesOn || this.view !== 'pre-policy');
+  hasCarried(family: Family): boolean {
+    return (this.carried & familyBit(family)) !== 0;
+  }
+
+  routesIn(family: Family): number {
+    return family === 6 ? this.ipv6Routes : this.table.routes - this.ipv6Routes;
+  }
+
+  withdrawAll(): void {
+    this.table.withdrawAll();
+    this.ipv6Routes = 0;
+  }
+
+  /** A router that returns may monitor other views than it did. */
+  forgetReports(): void {
+    this.isReported = false;
+    this.carried = NO_FAMILIES;
   }
 
   dump(family: Family): TableDump {
@@ -144,10 +212,5 @@ export class PeerView {
     if (!this.session.up) return;
     for (const dump of this.dumps)
       dump.tick(now, this.table.routes, this.table.routes + this.table.staleRoutes);
-  }
-
-  /** The outside AS through which a route was learnt. */
-  vantage(paths: PathStore, path: PathId): number {
-    return this.passesOn && paths.length(path) > 0 ? paths.asn(path, 0) : this.session.peer.asn;
   }
 }
