@@ -1,6 +1,8 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import compiler from 'typescript';
 import typescript from 'typescript-eslint';
 
 /** The parts of agent/, lowest floor first. Each may import only those before it. */
@@ -14,9 +16,11 @@ const AGENT = [
     'route-change.ts',
     'suspicion.ts',
     'alarm-record.ts',
-    'detector.ts',
+    'context.ts',
     'own',
     'evidence',
+    'detector.ts',
+    'grounds.ts',
     'verdict.ts',
     'incidents',
     'learning.ts',
@@ -42,30 +46,65 @@ const ORDERS = [AGENT, ['model-export']].map((command) => [
 
 /** The place of a file's part in an order, or -1. */
 function rankOf(file, order) {
-  const path = relative(import.meta.dirname, file).replace(/\.js$/, '.ts');
+  const path = relative(import.meta.dirname, file);
   return order.findLastIndex((part) => path === part || path.startsWith(`${part}/`));
 }
 
-/** Imports go one way: types, re-exports and `import()` included. */
-const floors = {
-  create(context) {
-    const check = ({ source }) => {
-      if (typeof source?.value !== 'string' || !source.value.startsWith('.')) return;
-      const target = resolve(dirname(context.filename), source.value);
-      const isDownwards = (order) =>
-        rankOf(target, order) >= 0 && rankOf(target, order) <= rankOf(context.filename, order);
-      if (!ORDERS.some(isDownwards))
-        context.report({
-          node: source,
-          message: 'This import goes against the floors in eslint.config.js.',
-        });
-    };
-    return {
-      'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType':
-        check,
-    };
-  },
-};
+/** Evidence is about anyone's routes, and must not come to depend on what the operator declared. */
+const APART = [['agent/detection/evidence', 'agent/detection/own']];
+
+/** A rule that looks at each relative import: types, re-exports and `import()` included. */
+function importRule(complaintOf) {
+  return {
+    create(context) {
+      const check = ({ source }) => {
+        if (typeof source?.value !== 'string' || !source.value.startsWith('.')) return;
+        const message = complaintOf(context.filename, sourceOf(context.filename, source.value));
+        if (message) context.report({ node: source, message });
+      };
+      return {
+        'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType':
+          check,
+      };
+    },
+  };
+}
+
+function sourceOf(importer, specifier) {
+  return resolve(dirname(importer), specifier).replace(/\.js$/, '.ts');
+}
+
+const floors = importRule((file, target) => {
+  const isDownwards = (order) =>
+    rankOf(target, order) >= 0 && rankOf(target, order) <= rankOf(file, order);
+  const isApart = APART.some(([from, to]) => rankOf(file, [from]) + rankOf(target, [to]) === 0);
+  return (
+    (isApart || !ORDERS.some(isDownwards)) &&
+    'This import goes against the floors in eslint.config.js.'
+  );
+});
+
+const importsByFile = new Map();
+
+function importsOf(file) {
+  if (!importsByFile.has(file)) {
+    const text = existsSync(file) ? readFileSync(file, 'utf8') : '';
+    const names = compiler.preProcessFile(text).importedFiles.map(({ fileName }) => fileName);
+    importsByFile.set(
+      file,
+      names.filter((name) => name.startsWith('.')).map((name) => sourceOf(file, name)),
+    );
+  }
+  return importsByFile.get(file);
+}
+
+const noCircles = importRule((file, target) => {
+  const ways = new Map([[target, [target]]]);
+  for (const [reached, way] of ways)
+    for (const next of importsOf(reached)) if (!ways.has(next)) ways.set(next, [...way, next]);
+  const circle = ways.get(file)?.map((step) => relative(import.meta.dirname, step));
+  return circle && `This import closes a circle: ${circle.join(' -> ')}.`;
+});
 
 export default defineConfig(
   { ignores: ['dist', 'out', '.tap'] },
@@ -87,8 +126,8 @@ export default defineConfig(
   },
   {
     files: ['**/*.ts'],
-    plugins: { beamwatch: { rules: { floors } } },
-    rules: { 'beamwatch/floors': 'error' },
+    plugins: { beamwatch: { rules: { floors, 'no-circles': noCircles } } },
+    rules: { 'beamwatch/floors': 'error', 'beamwatch/no-circles': 'error' },
   },
   {
     files: ['proto/**/*.ts'],

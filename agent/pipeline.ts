@@ -11,7 +11,7 @@ import type { RpkiSet } from './rpki/rpki-set.js';
 import type { TaskRunner } from './runtime/background.js';
 import { Clock } from './runtime/clock.js';
 import type { Log } from './runtime/log.js';
-import type { ModelFacts } from './scoring/model.js';
+import type { ModelFacts } from './scoring/unpack-model.js';
 import { NeighbourRoles } from './sessions/roles.js';
 import { RouteMonitor } from './sessions/route-monitor.js';
 import { Routers } from './sessions/routers.js';

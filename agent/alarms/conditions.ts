@@ -101,6 +101,7 @@ export class ConditionAlarms {
       severity: graver(severity, open?.severity ?? 'info'),
       presentSeverity: isGraver || isMilder ? severity : open.presentSeverity,
       summary: text,
+      evidence: this.category === 'routing' ? [{ code: kind, weight: 0, text }] : [],
       prefixes: [...named, ...added],
       prefixCount: named.size + added.length,
     };

@@ -5,8 +5,8 @@ import type { RuleContext } from './own/breach.js';
 import type { RouteChange } from './route-change.js';
 import { type Evidence, found, type Suspicion } from './suspicion.js';
 
-const LENT_BITS = 4;
-const LEAST_LENDER_CUSTOMERS = 5;
+/** A provider lends a quarter of a block at most. */
+const LENT_BITS = 2;
 
 /** `isGuarded` is for an own or watched network, whose addresses are its own whether announced or not. */
 export function groundOf(
@@ -28,12 +28,12 @@ export function groundOf(
   return takesAll && (isGuarded || contests(route, context)) ? 'fact' : 'guess';
 }
 
-/** Whoever has addresses from one provider and takes a second announces a small part of a provider's block. */
+/** Whoever has addresses from one provider and takes a second announces a part of a provider's block. */
 function mayBeLent({ owner, prefix }: RouteChange, { knowledge: { model } }: RuleContext): boolean {
   return (
     owner !== undefined &&
     prefix.length - owner.prefix.length >= LENT_BITS &&
-    (model?.customerCount(owner.asn) ?? 0) >= LEAST_LENDER_CUSTOMERS
+    (model?.customerCount(owner.asn) ?? 0) > 0
   );
 }
 

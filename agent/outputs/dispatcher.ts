@@ -11,7 +11,7 @@ import type { Connection } from '../store/database.js';
 import { type Delivery, DeliveryQueue } from '../store/delivery-queue.js';
 import { type Mute, Mutes, silences } from '../store/mutes.js';
 import { Outbox } from './outbox.js';
-import { createSender } from './output.js';
+import { createSender } from './senders.js';
 import type { SnmpEngine } from './snmp-engine.js';
 
 const UNTOLD = -1;

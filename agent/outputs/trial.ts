@@ -4,7 +4,7 @@ import { type Alarm, blankAlarm } from '../alarms/alarm.js';
 import { alarmId } from '../alarms/alarm-id.js';
 import { notificationOf } from '../alarms/notification.js';
 import type { OutputConfig } from '../config/output-config.js';
-import { createSender } from './output.js';
+import { createSender } from './senders.js';
 import type { SnmpEngine } from './snmp-engine.js';
 
 export interface TrialResults {

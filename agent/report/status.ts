@@ -1,5 +1,5 @@
 /** What a running agent reports of itself: the JSON of `status`, and the source of the page and metrics. */
-import type { View } from '../../proto/feed/sink.js';
+import type { View } from '../../proto/feed/peer.js';
 import type { Alarm, Scope, Severity } from '../alarms/alarm.js';
 import type { Role, RoleName } from '../sessions/role.js';
 import type { OpenCounts } from '../store/alarm-store.js';
@@ -20,6 +20,7 @@ export interface PeerStatus {
   vrf: string | null;
   role: RoleName;
   roleSource: Role['source'];
+  roles: Record<'ipv4' | 'ipv6', RoleName>;
   state: 'up' | 'down';
   since: string;
   downReason: string | null;

@@ -1,4 +1,4 @@
-import { DIMENSIONS, type Manifest } from '../../proto/bundle/bundle.js';
+import { DIMENSIONS } from '../../proto/bundle/bundle.js';
 import {
   NO_ROW,
   PROVIDER,
@@ -9,17 +9,9 @@ import {
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import type { Kernel } from './kernel.js';
-import type { UnpackedModel } from './unpack-model.js';
+import type { ModelFacts, UnpackedModel } from './unpack-model.js';
 
 const TRANSIT_FREE_CUSTOMERS = 100;
-
-/** What a verified bundle says of itself. */
-export interface ModelFacts {
-  manifest: Manifest;
-  signer: string;
-  /** The median role difference of two random ASes. Thresholds are multiples of it. */
-  typicalDistance: number;
-}
 
 /** A verified model in use. Everything here takes AS numbers. */
 export class Model {

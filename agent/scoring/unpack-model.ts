@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { DIMENSIONS, verifyBundle } from '../../proto/bundle/bundle.js';
+import { DIMENSIONS, type Manifest, verifyBundle } from '../../proto/bundle/bundle.js';
 import { openOnnxModelInPlace } from '../../proto/bundle/onnx-session.js';
 import { forEachRoleBlock } from '../../proto/bundle/roles.js';
 import { parsePublicKey } from '../../proto/bundle/signing.js';
@@ -9,7 +9,14 @@ import { seededRandom } from '../../proto/hash.js';
 import { LIMITS } from '../../proto/limits.js';
 import { median } from '../../proto/statistics.js';
 import { collectGarbage } from '../runtime/garbage.js';
-import type { ModelFacts } from './model.js';
+
+/** What a verified bundle says of itself. */
+export interface ModelFacts {
+  manifest: Manifest;
+  signer: string;
+  /** The median role difference of two random ASes. Thresholds are multiples of it. */
+  typicalDistance: number;
+}
 
 export interface UnpackRequest {
   path: string;

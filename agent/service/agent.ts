@@ -3,11 +3,12 @@ import { describeError } from '../../proto/errors.js';
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
-import { formatEndpoint } from '../config/endpoint.js';
+import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
 import { ModelKeeper } from '../model-updates/model-keeper.js';
 import { Dispatcher } from '../outputs/dispatcher.js';
 import { bootSnmpEngine, type SnmpEngine } from '../outputs/snmp-engine.js';
 import { Pipeline } from '../pipeline.js';
+import type { Status } from '../report/status.js';
 import { ExportFile } from '../rpki/export-file.js';
 import { RtrClient } from '../rpki/rtr-client.js';
 import type { RpkiReceiver, RpkiSource } from '../rpki/source.js';
@@ -20,10 +21,12 @@ import { BaselineFile } from '../store/baseline-file.js';
 import { sqliteCode } from '../store/database.js';
 import { serveControl } from './control-server.js';
 import { pruneHistory, resumeAlarms } from './history.js';
+import type { HttpSource } from './http-server.js';
 import { OutsideView } from './outside-view.js';
 import { differs, reloadable } from './reload.js';
 import { SelfCheck } from './self-check.js';
 import { StateFolder } from './state-folder.js';
+import { statusOf } from './status.js';
 
 const UPKEEP_INTERVAL = 5;
 
@@ -103,7 +106,7 @@ export class Agent {
     resumeAlarms(this);
     this.startRpki();
     const { listen } = this.config.http;
-    if (listen) this.servers.push(await (await import('./http-server.js')).serveHttp(this, listen));
+    if (listen) await this.startHttp(listen);
     await this.station.start();
     await this.outside.configure(this.config);
     this.servers.push(
@@ -159,6 +162,11 @@ export class Agent {
     this.dispatcher.followMutes();
   }
 
+  status(): Status {
+    this.settle();
+    return statusOf(this);
+  }
+
   /** Failing upkeep, mostly on a full disk, must not stop the watching. */
   private readonly onFault = (error: unknown): void => {
     this.faultLog(
@@ -184,6 +192,16 @@ export class Agent {
     } catch (error) {
       this.onFault(error);
     }
+  }
+
+  private async startHttp(listen: Endpoint): Promise<void> {
+    const { serveHttp } = await import('./http-server.js');
+    const source: HttpSource = {
+      settings: () => this.config.http,
+      status: () => this.status(),
+      newestAlarms: (limit) => this.dispatcher.alarms.list({ leastSeverity: 'warning', limit }),
+    };
+    this.servers.push(await serveHttp(source, listen, this.log));
   }
 
   private startOutputs(): Promise<void> {

@@ -1,6 +1,6 @@
 import { familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
 import { someOf } from '../../proto/text/printable.js';
-import { MINUTE } from '../../proto/text/time.js';
+import { DAY, MINUTE } from '../../proto/text/time.js';
 import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
 import type { Session, PeerView } from '../sessions/session.js';
@@ -28,6 +28,18 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
   const hasRoutes = (session: Session): boolean =>
     inbound(session).some(({ table }) => table.routes > 0);
   const named = (list: Session[]): string => someOf(list.map(({ peer }) => peer.address));
+
+  const unmonitored = sessions.filter(
+    ({ state, since, role }) =>
+      state === 'unmonitored' &&
+      now < since + DAY &&
+      (role.name === 'upstream' || role.name === 'customer'),
+  );
+  if (unmonitored.length > 0)
+    yield blind(
+      'unmonitored',
+      `has stopped reporting ${named(unmonitored)}. The sessions may well be up; switch BMP on for them again.`,
+    );
 
   const withdrawing = settled.filter((session) => {
     const view = session.views.get('pre-policy');

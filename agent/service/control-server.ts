@@ -7,14 +7,19 @@ import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { tryOutputs } from '../outputs/trial.js';
-import type { Agent } from './agent.js';
+import type { Status } from '../report/status.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
 import { draftOwn } from './draft/own-draft.js';
+import type { Needs } from './parts.js';
 import { exportRoutes, listRoutes } from './route-listing.js';
-import { statusOf } from './status.js';
+
+interface Controlled extends Needs<'config' | 'pipeline' | 'models' | 'snmpEngine'> {
+  status(): Status;
+  settle(): void;
+}
 
 /** Answers the command line, over a socket in the state folder. Its permissions are the guard. */
-export async function serveControl(agent: Agent): Promise<Server> {
+export async function serveControl(agent: Controlled): Promise<Server> {
   const path = controlSocketPath(agent.config.stateDir);
   const server = createServer((socket) => {
     let line = '';
@@ -32,7 +37,7 @@ export async function serveControl(agent: Agent): Promise<Server> {
   return server;
 }
 
-async function respond(agent: Agent, line: string, socket: Socket): Promise<void> {
+async function respond(agent: Controlled, line: string, socket: Socket): Promise<void> {
   try {
     const request = JSON.parse(line) as ControlRequest;
     if (request.command === 'export') await pipeline(paced(exportRoutes(agent.pipeline)), socket);
@@ -42,13 +47,13 @@ async function respond(agent: Agent, line: string, socket: Socket): Promise<void
   }
 }
 
-async function answer(agent: Agent, request: ControlRequest): Promise<unknown> {
+async function answer(agent: Controlled, request: ControlRequest): Promise<unknown> {
   if (request.command === 'routes') return listRoutes(agent.pipeline, Prefix.parse(request.prefix));
   if (request.command === 'snmp-engine') return agent.snmpEngine();
   if (request.command === 'test-alarm') return tryOutputs(agent.config.outputs, agent.snmpEngine);
   if (request.command === 'draft-own') return resultOf(draftOwn(agent.pipeline, request.asn));
   if (request.command === 'refresh-model') await agent.models.refresh();
-  if (request.command !== 'settle') return statusOf(agent);
+  if (request.command !== 'settle') return agent.status();
   agent.pipeline.detector.flush();
   agent.settle();
   return true;

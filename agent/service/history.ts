@@ -1,10 +1,15 @@
 import { counted } from '../../proto/text/printable.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
 import { clearing } from '../alarms/alarm.js';
-import type { Agent } from './agent.js';
+import type { Needs } from './parts.js';
 
 /** Hands the alarms from before a restart back to whoever follows them. */
-export function resumeAlarms({ dispatcher, clock, health, pipeline }: Agent): void {
+export function resumeAlarms({
+  dispatcher,
+  clock,
+  health,
+  pipeline,
+}: Needs<'dispatcher' | 'clock' | 'health' | 'pipeline'>): void {
   for (const stored of dispatcher.alarms.resumable(clock.calendar - DAY)) {
     const { alarm, tracking } = stored;
     if (alarm.category === 'health') health.restore(stored);
@@ -21,7 +26,13 @@ export function resumeAlarms({ dispatcher, clock, health, pipeline }: Agent): vo
 }
 
 /** Drops the alarms and messages that are past keeping. */
-export function pruneHistory({ dispatcher, clock, config, pipeline, log }: Agent): void {
+export function pruneHistory({
+  dispatcher,
+  clock,
+  config,
+  pipeline,
+  log,
+}: Needs<'dispatcher' | 'clock' | 'config' | 'pipeline' | 'log'>): void {
   // Ages count from the steady clock: a calendar that leaps ahead must not empty the history.
   const before = Math.min(clock.now, clock.calendar) - config.store.keep;
   pipeline.options.runTask(dispatcher.alarms.prune(before, config.store.mostAlarms));

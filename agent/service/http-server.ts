@@ -1,12 +1,19 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { describeError } from '../../proto/errors.js';
+import type { Alarm } from '../alarms/alarm.js';
+import type { Config } from '../config/config.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
-import { hasSource } from '../report/status.js';
+import { hasSource, type Status } from '../report/status.js';
+import type { Log } from '../runtime/log.js';
 import { listenOn } from '../sources/bmp-station.js';
-import type { Agent } from './agent.js';
 import { renderMetrics } from './metrics.js';
-import { statusOf } from './status.js';
+
+export interface HttpSource {
+  settings(): Config['http'];
+  status(): Status;
+  newestAlarms(count: number): Alarm[];
+}
 
 interface Reply {
   code: number;
@@ -18,11 +25,15 @@ interface Reply {
 const PAGE_ALARMS = 1000;
 
 /** Read-only, and without authentication: it belongs on loopback or behind a proxy. */
-export async function serveHttp(agent: Agent, endpoint: Endpoint): Promise<{ close(): void }> {
+export async function serveHttp(
+  source: HttpSource,
+  endpoint: Endpoint,
+  log: Log,
+): Promise<{ close(): void }> {
   const server = createServer(
     { requestTimeout: 10_000, headersTimeout: 5000 },
     (request, response) => {
-      void reply(agent, request)
+      void reply(source, request)
         .catch((error: unknown): Reply => ({ code: 500, body: `${describeError(error)}\n` }))
         .then(
           ({ code, body, type = 'text/plain; charset=utf-8', policy = "default-src 'none'" }) => {
@@ -40,7 +51,7 @@ export async function serveHttp(agent: Agent, endpoint: Endpoint): Promise<{ clo
     },
   );
   server.maxConnections = 32;
-  agent.log('info', `serving http://${formatEndpoint(await listenOn(server, endpoint, 'HTTP'))}/`);
+  log('info', `serving http://${formatEndpoint(await listenOn(server, endpoint, 'HTTP'))}/`);
   return {
     close: () => {
       server.close().closeAllConnections();
@@ -49,10 +60,7 @@ export async function serveHttp(agent: Agent, endpoint: Endpoint): Promise<{ clo
 }
 
 /** Another site can point its own name at loopback (DNS rebinding), but cannot forge Host. */
-function isOurHost(
-  header: string | undefined,
-  { listen, hosts }: Agent['config']['http'],
-): boolean {
+function isOurHost(header: string | undefined, { listen, hosts }: Config['http']): boolean {
   const host = /^(?:\[([^\]]+)\]|([^:]+))(?::\d+)?$/.exec(header?.toLowerCase() ?? '');
   const name = host?.at(1) ?? host?.at(2) ?? '';
   return (
@@ -61,8 +69,11 @@ function isOurHost(
   );
 }
 
-async function reply(agent: Agent, { method, url, headers }: IncomingMessage): Promise<Reply> {
-  if (!isOurHost(headers.host, agent.config.http))
+async function reply(
+  source: HttpSource,
+  { method, url, headers }: IncomingMessage,
+): Promise<Reply> {
+  if (!isOurHost(headers.host, source.settings()))
     return { code: 421, body: 'This name is not in http.hosts.\n' };
   if (method !== 'GET' && method !== 'HEAD')
     return { code: 405, body: 'This server is read-only.\n' };
@@ -70,11 +81,11 @@ async function reply(agent: Agent, { method, url, headers }: IncomingMessage): P
   if (path === '/metrics')
     return {
       code: 200,
-      body: renderMetrics(statusOf(agent)),
+      body: renderMetrics(source.status()),
       type: 'text/plain; version=0.0.4; charset=utf-8',
     };
   if (path === '/healthz') {
-    const status = statusOf(agent);
+    const status = source.status();
     const problems = status.health
       .filter(({ severity }) => severity === 'critical')
       .map(({ summary }) => summary);
@@ -86,8 +97,8 @@ async function reply(agent: Agent, { method, url, headers }: IncomingMessage): P
   }
   if (path !== '/') return { code: 404, body: 'Not found. There are /, /metrics and /healthz.\n' };
   const { renderReport } = await import('../report/report.js');
-  const status = statusOf(agent);
-  const alarms = agent.dispatcher.alarms.list({ leastSeverity: 'warning', limit: PAGE_ALARMS });
+  const status = source.status();
+  const alarms = source.newestAlarms(PAGE_ALARMS);
   const { html, policy } = renderReport({
     alarms,
     status,

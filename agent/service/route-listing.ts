@@ -1,4 +1,4 @@
-import type { View } from '../../proto/feed/sink.js';
+import type { View } from '../../proto/feed/peer.js';
 import { Prefix } from '../../proto/prefix.js';
 import { validityOf } from '../detection/route-change.js';
 import type { Pipeline } from '../pipeline.js';

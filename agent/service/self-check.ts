@@ -5,13 +5,26 @@ import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
 import { FORGET_ROUTER_AFTER } from '../sessions/routers.js';
 import { readSetting, writeSetting } from '../store/settings.js';
-import type { Agent } from './agent.js';
 import { blindFeeds } from './blind-feeds.js';
+import type { Needs } from './parts.js';
 
 /** A router may restart, and a receiver may hiccup, without anyone being told. */
 const ROUTER_GRACE = 2 * MINUTE;
 const OUTPUT_GRACE = MINUTE;
 const LEAST_FREE_BYTES = 16 * 1024 * 1024;
+
+type Watched = Needs<
+  | 'config'
+  | 'clock'
+  | 'state'
+  | 'dispatcher'
+  | 'health'
+  | 'pipeline'
+  | 'baselineFile'
+  | 'models'
+  | 'outside'
+  | 'rpkiSource'
+>;
 
 /** Finds the ways in which the agent cannot see or cannot tell. */
 export class SelfCheck {
@@ -20,9 +33,9 @@ export class SelfCheck {
   private expectedRouters: Record<string, number>;
   private readonly startedAt: number;
 
-  constructor(private readonly agent: Agent) {
-    this.startedAt = agent.clock.now;
-    this.expectedRouters = readSetting(agent.state.database, 'routers') ?? {};
+  constructor(private readonly parts: Watched) {
+    this.startedAt = parts.clock.now;
+    this.expectedRouters = readSetting(parts.state.database, 'routers') ?? {};
   }
 
   note(kind: HealthKind, subject: string, text: string, lasting: number): void {
@@ -31,13 +44,13 @@ export class SelfCheck {
       subject,
       severity: 'warning',
       text,
-      until: this.agent.clock.now + lasting,
+      until: this.parts.clock.now + lasting,
     });
   }
 
   conditions(): Condition[] {
     for (const [key, { until }] of this.recent)
-      if (this.agent.clock.now > until) this.recent.delete(key);
+      if (this.parts.clock.now > until) this.recent.delete(key);
     return [
       ...this.routers(),
       ...this.model(),
@@ -50,7 +63,7 @@ export class SelfCheck {
   }
 
   private *routers(): Generator<Condition> {
-    const { pipeline, clock, health, config } = this.agent;
+    const { pipeline, clock, health, config } = this.parts;
     const connected = pipeline.routers.all.filter((router) => router.connected);
     this.expect(connected.filter(({ sessions }) => sessions.all.size > 0).map(({ name }) => name));
     for (const name of Object.keys(this.expectedRouters)) {
@@ -84,7 +97,7 @@ export class SelfCheck {
 
   /** Remembers routers across restarts, so that one which does not return is missed. */
   private expect(present: string[]): void {
-    const { calendar, now } = this.agent.clock;
+    const { calendar, now } = this.parts.clock;
     const isNews = present.some(
       (name) => !(Math.abs(calendar - this.expectedRouters[name]) < HOUR),
     );
@@ -97,14 +110,14 @@ export class SelfCheck {
       ...present.map((name): [string, number] => [name, calendar]),
     ]);
     try {
-      writeSetting(this.agent.state.database, 'routers', this.expectedRouters);
+      writeSetting(this.parts.state.database, 'routers', this.expectedRouters);
     } catch {
       // A full disk is reported as such, below.
     }
   }
 
   private *model(): Generator<Condition> {
-    const { pipeline, models, clock } = this.agent;
+    const { pipeline, models, clock } = this.parts;
     const manifest = pipeline.knowledge.model?.facts.manifest;
     const cause = models.loadFailure ?? models.pullFailure?.reason;
     const because = cause === undefined ? '' : ` Cause: ${cause}.`;
@@ -126,7 +139,7 @@ export class SelfCheck {
   }
 
   private *rpki(): Generator<Condition> {
-    const { rpkiSource, pipeline, health } = this.agent;
+    const { rpkiSource, pipeline, health } = this.parts;
     const isStillAway =
       rpkiSource !== undefined && !pipeline.knowledge.rpki && health.isOpen('rpki-stale');
     if (rpkiSource?.problem !== undefined || isStillAway)
@@ -138,7 +151,7 @@ export class SelfCheck {
   }
 
   private *outside(): Generator<Condition> {
-    const { outside, clock, health } = this.agent;
+    const { outside, clock, health } = this.parts;
     const blindness = outside.client?.blindness;
     if (blindness && (clock.now > blindness.since + ROUTER_GRACE || health.isOpen('outside-blind')))
       yield {
@@ -149,7 +162,7 @@ export class SelfCheck {
   }
 
   private *outputs(): Generator<Condition> {
-    const { dispatcher, clock, health } = this.agent;
+    const { dispatcher, clock, health } = this.parts;
     for (const {
       config: { name },
       failure,
@@ -178,7 +191,7 @@ export class SelfCheck {
   }
 
   private *disk(): Generator<Condition> {
-    const { dispatcher, baselineFile, config, state } = this.agent;
+    const { dispatcher, baselineFile, config, state } = this.parts;
     const failure = state.failure ?? dispatcher.failure ?? baselineFile.failure;
     if (failure !== undefined)
       yield {

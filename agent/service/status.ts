@@ -6,14 +6,27 @@ import type { RouterStatus, Status, ViewStatus } from '../report/status.js';
 import type { Clock } from '../runtime/clock.js';
 import type { PeerView } from '../sessions/session.js';
 import type { Router } from '../sessions/router.js';
-import type { Agent } from './agent.js';
+import type { Needs } from './parts.js';
 
 function timeOf(time: number, clock: Clock): string {
   return isoTime(time + clock.calendar - clock.now);
 }
 
-export function statusOf(agent: Agent): Status {
-  agent.settle();
+type Reported = Needs<
+  | 'config'
+  | 'clock'
+  | 'startedAt'
+  | 'dispatcher'
+  | 'health'
+  | 'pipeline'
+  | 'station'
+  | 'outside'
+  | 'snmpEngine'
+  | 'rpkiSource'
+  | 'reloadFailure'
+>;
+
+export function statusOf(agent: Reported): Status {
   const { pipeline, dispatcher, station, rpkiSource, clock } = agent;
   const { model, rpki, baseline } = pipeline.knowledge;
   const manifest = model?.facts.manifest;
@@ -81,7 +94,7 @@ export function statusOf(agent: Agent): Status {
   };
 }
 
-function outsideStatus({ outside: { client }, pipeline, clock }: Agent): Status['outside'] {
+function outsideStatus({ outside: { client }, pipeline, clock }: Reported): Status['outside'] {
   if (!client) return null;
   const { blindness, messages, errors, connections, lastMessageAt } = client;
   const { origin, pathname } = new URL(client.url);
@@ -111,12 +124,13 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     otherFamilyUpdates: router.otherFamilyUpdates,
     peers: [...router.sessions.all]
       .filter(({ isLocal, views }) => !isLocal || views.has('loc-rib'))
-      .map(({ peer, role, up, since, downReason, views }) => ({
+      .map(({ peer, role, roles, up, since, downReason, views }) => ({
         address: peer.address,
         asn: peer.asn,
         vrf: peer.vrfName ?? peer.vrf ?? null,
         role: role.name,
         roleSource: role.source,
+        roles: { ipv4: roles[4].name, ipv6: roles[6].name },
         state: up ? 'up' : 'down',
         since: timeOf(since, clock),
         downReason: up ? null : downReason,
@@ -140,7 +154,7 @@ function viewStatus(
   };
 }
 
-function* adviceFor({ pipeline, config, clock, reloadFailure }: Agent): Generator<string> {
+function* adviceFor({ pipeline, config, clock, reloadFailure }: Reported): Generator<string> {
   if (reloadFailure !== undefined)
     yield `The last reload failed, so the old configuration is in use: ${reloadFailure}`;
   const connected = pipeline.routers.all.filter((router) => router.connected);

@@ -1,6 +1,6 @@
 /** Routers differ in whether the paths that they report show their own AS. These undo that. */
 import type { AsPath } from '../../proto/bgp/as-path.js';
-import type { Peer } from '../../proto/feed/sink.js';
+import type { Peer } from '../../proto/feed/peer.js';
 import type { NetworkConfig } from '../config/network-config.js';
 
 /** Before 10.7, FRR reports eBGP paths with its own AS in front. */

@@ -1,6 +1,7 @@
 import type { Update } from '../../proto/bgp/update.js';
 import type { BeamwatchError } from '../../proto/errors.js';
-import type { FeedSink, Peer, PeerDown, RouterIdentity, View } from '../../proto/feed/sink.js';
+import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
+import type { FeedSink, RouterIdentity } from '../../proto/feed/sink.js';
 import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import type { Router } from './router.js';
 

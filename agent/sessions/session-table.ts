@@ -1,4 +1,4 @@
-import { isSameSpeaker, type Peer } from '../../proto/feed/sink.js';
+import { isSameSpeaker, type Peer } from '../../proto/feed/peer.js';
 import { isLinkLocal, type Session } from './session.js';
 
 /** One router's sessions, found by address, AS and BGP identifier. */

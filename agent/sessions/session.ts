@@ -1,5 +1,5 @@
 import { type Families, familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
-import type { Peer, View } from '../../proto/feed/sink.js';
+import type { Peer, View } from '../../proto/feed/peer.js';
 import { mix } from '../../proto/hash.js';
 import type { Family } from '../../proto/prefix.js';
 import { NO_PATH } from '../tables/path-store.js';

@@ -1,6 +1,7 @@
 import { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
-import type { FeedSink, Peer, PeerDown, View } from '../../proto/feed/sink.js';
+import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
+import type { FeedSink } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { HOUR } from '../../proto/text/time.js';

@@ -175,6 +175,7 @@ export class BmpDecoder extends FramedDecoder {
     const received = readOpen(reader);
     const isLocRib = this.header.view === 'loc-rib';
     peer.localAsn = sent.asn;
+    peer.localIdentifier = sent.identifier;
     peer.families = sent.families & received.families;
     peer.role = received.role ?? (sent.role && COUNTERPARTS[sent.role]);
     peer.isRoleLocal = sent.role !== undefined && peer.role === COUNTERPARTS[sent.role];

@@ -1,6 +1,6 @@
 import { Update } from '../bgp/update.js';
 import type { BeamwatchError } from '../errors.js';
-import type { Peer, View } from './sink.js';
+import type { Peer, View } from './peer.js';
 
 /** Enough for the sink to overlap its waits for memory, and few enough to stay in the cache. */
 export const QUEUE_LENGTH = 32;

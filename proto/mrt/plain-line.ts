@@ -1,7 +1,7 @@
 import { AS_SEQUENCE, type AsPath } from '../bgp/as-path.js';
 import type { Update } from '../bgp/update.js';
 import type { CollectorPeers } from '../feed/collector-peers.js';
-import type { Peer } from '../feed/sink.js';
+import type { Peer } from '../feed/peer.js';
 import { LIMITS } from '../limits.js';
 import { Prefix, wordMask } from '../prefix.js';
 

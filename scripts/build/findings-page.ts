@@ -1,9 +1,10 @@
-/** Rewrites the table in docs/findings.md from the code's. Run Prettier afterwards. */
+/** Rewrites the manual's tables of findings and severities from the code's. Run Prettier afterwards. */
 import { readFileSync, writeFileSync } from 'node:fs';
-import { findingRows, FINDINGS_HEADER } from '../support/findings-table.js';
+import { MANUAL_TABLES, tablePattern } from '../support/findings-table.js';
 
-const PAGE = 'docs/findings.md';
-const table = [FINDINGS_HEADER, FINDINGS_HEADER.map(() => '---'), ...findingRows()]
-  .map((cells) => `| ${cells.join(' | ')} |\n`)
-  .join('');
-writeFileSync(PAGE, readFileSync(PAGE, 'utf8').replace(/^\| Code .*\n(\|.*\n)*/m, table));
+for (const [page, [header, ...rows]] of Object.entries(MANUAL_TABLES)) {
+  const table = [header, header.map(() => '---'), ...rows]
+    .map((cells) => `| ${cells.join(' | ')} |\n`)
+    .join('');
+  writeFileSync(page, readFileSync(page, 'utf8').replace(tablePattern(header), table));
+}

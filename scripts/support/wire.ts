@@ -127,9 +127,14 @@ export function initiation(sysName: string, sysDescr = 'test router'): Buffer {
 
 export function peerUp(
   peer: WirePeer,
-  { addPath = false, localAsn = OWN_ASN, capabilities: offered = [] as number[] } = {},
+  {
+    addPath = false,
+    localAsn = OWN_ASN,
+    localIdentifier = 99,
+    capabilities: offered = [] as number[],
+  } = {},
 ): Buffer {
-  const open = (asn: number): Buffer => {
+  const open = (asn: number, identifier = 1): Buffer => {
     const capabilities = [
       65,
       4,
@@ -143,13 +148,21 @@ export function peerUp(
         [4],
         u16(23456),
         u16(90),
-        u32(1),
+        u32(identifier),
         [capabilities.length + 2, 2, capabilities.length],
         capabilities,
       ),
     );
   };
-  return bmpMessage(3, bytes(peerHeader(peer), Buffer.alloc(20), open(localAsn), open(peer.asn)));
+  return bmpMessage(
+    3,
+    bytes(
+      peerHeader(peer),
+      Buffer.alloc(20),
+      open(localAsn, localIdentifier),
+      open(peer.asn, peer.identifier),
+    ),
+  );
 }
 
 export function peerDown(peer: WirePeer, reason = 4, data: Uint8Array = bytes()): Buffer {

@@ -14,7 +14,7 @@ import { type DeclaredNetwork, longestFor } from './declared-network.js';
 import type { Sending } from './sending.js';
 
 /** A cover this much shorter is more likely the block of a provider that has lent a part of it. */
-const LENT_BITS = 5;
+const BLOCK_BITS = 5;
 
 /** One route on its way out, and the words and suspects that all its faults share. */
 class Export {
@@ -124,7 +124,7 @@ function isForeign(
   if (network.config.prefixes.length > 0) return true;
   if (front.length > 0) return false;
   if (validity !== 'not-found' && !isAggregate) return validity === 'invalid-origin';
-  return owner !== undefined && !originIsUsual && owner.prefix.length > prefix.length - LENT_BITS;
+  return owner !== undefined && !originIsUsual && owner.prefix.length > prefix.length - BLOCK_BITS;
 }
 
 function excludedUpstream(it: Export): Suspicion | undefined {

@@ -112,7 +112,7 @@ export class WaysOut {
     if (exits.some(({ state }) => state === 'open')) return exits;
     for (const session of having('internal'))
       add(session, () =>
-        this.relays(session.intake(family), family, largest)
+        this.relays(session.intake(family), family, largest, exits)
           ? 'open'
           : this.whileReturning(session, 0),
       );
@@ -153,11 +153,31 @@ export class WaysOut {
   }
 
   /** Whether a session inside brings the default route or the table of an upstream elsewhere. */
-  private relays(view: PeerView | undefined, family: Family, largest: number): boolean {
+  private relays(
+    view: PeerView | undefined,
+    family: Family,
+    largest: number,
+    exits: Exit[],
+  ): boolean {
     if (!view) return false;
     const { rib, routers } = this.context;
-    const isUpstreams = (path: PathId): boolean =>
-      routers.ways.read(view, path, family).role.name === 'upstream';
+    // FRR may be slow to report a withdrawal, and the router that passed the route on knows better.
+    const isKnownDown = (asn: number): boolean => {
+      const there = routers.roles
+        .sessionsWith(asn)
+        .filter(
+          ({ site, peer }) =>
+            site.connected && peer.localIdentifier === view.session.peer.identifier,
+        );
+      const states = exits
+        .filter(({ session }) => there.includes(session))
+        .map(({ state }) => state);
+      return states.length > 0 && states.every((state) => state === 'lost');
+    };
+    const isUpstreams = (path: PathId): boolean => {
+      const { asn, role } = routers.ways.read(view, path, family);
+      return role.name === 'upstream' && !isKnownDown(asn);
+    };
     const path = defaultPathIn(view.table, family, rib.prefixes);
     if (path !== NO_PATH && isUpstreams(path)) return true;
     return (
