@@ -1,65 +1,33 @@
-/** An ISP with two upstreams, a customer, a peer and a route server, whose router shows every view. */
 import t from 'tap';
 import { alarmLine } from '../../agent/alarms/wording.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { PROVIDER } from '../../proto/bundle/topology.js';
 import { HOUR } from '../../proto/text/time.js';
+import { endOfRib, monitoring, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
+import { internet } from '../support/environment.js';
 import {
-  attribute,
-  bytes,
-  endOfRib,
-  monitoring,
-  OWN_ASN,
-  peerDown,
-  peerUp,
-  u16,
-  u32,
-} from '../../scripts/support/wire.js';
-import { internet, toyModel } from '../support/environment.js';
-import { Lab, tablesOf, UPSTREAMS } from '../support/lab.js';
-
-const { model } = await toyModel();
-const { backbones, regionals, stubs } = internet;
-const [first, second] = UPSTREAMS;
-const customer = { asn: stubs[10], address: '192.0.2.10' };
-const lodger = { asn: 65_534, address: '192.0.2.11' };
-const friend = { asn: regionals[5], address: '192.0.2.12' };
-const server = { asn: 64_499, address: '192.0.2.13' };
-const [MINE, CUSTOMERS] = ['198.51.100.0/22', '203.0.112.0/22'];
-const OWN = `[own]\nas = ${OWN_ASN}\nupstreams = [${first.asn}, ${second.asn}]\ncustomers = [${customer.asn}, ${lodger.asn}]\npeers = [${friend.asn}, ${server.asn}]
-[[own.prefix]]\nprefix = "${MINE}"\nmax_length = 24\n[[own.prefix]]\nprefix = "${CUSTOMERS}"\norigins = [${customer.asn}]\nmax_length = 24\n`;
-const post = (peer) => ({ ...peer, flags: 0x40 });
-const out = (peer) => ({ ...peer, flags: 0x50 });
-const community = (asn, value) => [attribute(8, bytes(u16(asn), u16(value)))];
-const onlyToCustomer = (asn) => [attribute(35, bytes(u32(asn)))];
-const told = (lab) =>
-  lab
-    .wait(120)
-    .loud.map(({ severity, kind, responsible }) =>
-      `${severity} ${kind} ${responsible[0] ?? ''}`.trim(),
-    );
-
-function isp({ config = OWN, views = [(peer) => peer, post] } = {}) {
-  const lab = new Lab({ model, config }).send(tablesOf([first, second]));
-  for (const peer of [customer, lodger, friend, server]) lab.send(peerUp(peer));
-  for (const view of views)
-    lab
-      .announce(view(customer), CUSTOMERS, [customer.asn])
-      .send(...[customer, lodger, friend, server].map(view).map(endOfRib));
-  for (const upstream of [first, second])
-    lab
-      .announce(out(upstream), MINE, [OWN_ASN])
-      .announce(out(upstream), CUSTOMERS, [OWN_ASN, customer.asn])
-      .send(endOfRib(out(upstream)));
-  return lab.wait(HOUR);
-}
-
-function leak(lab, views, asn = customer.asn) {
-  for (const stub of stubs.slice(300, 340))
-    for (const view of views)
-      lab.announce(view, internet.prefix(stub), [asn, ...internet.path(backbones[3], stub)]);
-  return lab;
-}
+  backbones,
+  community,
+  customer,
+  CUSTOMERS,
+  first,
+  friend,
+  isp,
+  leak,
+  lodger,
+  MINE,
+  model,
+  onlyToCustomer,
+  out,
+  OWN,
+  post,
+  regionals,
+  second,
+  server,
+  stubs,
+  told,
+} from '../support/isp.js';
+import { Lab, tablesOf } from '../support/lab.js';
 
 t.test('roles come from the configuration, else the capability, else the model', async (t) => {
   const roleOf = (config, peer, options) => {

@@ -1,3 +1,4 @@
+import { shownSeverity } from '../../agent/alarms/alarm.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { RpkiSet } from '../../agent/rpki/rpki-set.js';
 import { RouterFeed } from '../../agent/sessions/router-feed.js';
@@ -41,7 +42,7 @@ export class Lab {
       if (isNews) this.news++;
       this.latest.set(alarm.id, alarm);
       this.tracking.set(alarm.id, tracking);
-      if (event) this.events.push(`${event} ${alarm.severity}`);
+      if (event) this.events.push(`${event} ${shownSeverity(alarm)}`);
     };
     this.replay = new Replay(parseConfig(config), () => undefined, { onAlarm });
     this.pipeline = this.replay.pipeline;

@@ -1,28 +1,15 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import t from 'tap';
 import { freePort, until } from '../../scripts/support/running-agent.js';
-import { scratchFolder } from '../../scripts/support/script.js';
-import { needs, run, startAgent, startProgram } from '../support/environment.js';
-
-const BGPD = '/usr/lib/frr/bgpd';
+import { needs, startAgent } from '../support/environment.js';
+import { BGPD, startFrr, startGobgp, startNeighbour } from '../support/routers.js';
 
 /** A neighbour (GoBGP, AS64501) feeds two of the operator's routers, FRR and GoBGP, which send BMP. */
 async function createNetwork(t, bmpPort) {
-  const folder = scratchFolder();
-  const [frrPort, goPort, upstreamApi, edgeApi] = [
-    await freePort(),
-    await freePort(),
-    await freePort(),
-    await freePort(),
-  ];
-  const file = (name, text) => (writeFileSync(join(folder, name), text), join(folder, name));
-  const neighbour = (address, port) =>
-    `[[neighbors]]\nconfig={neighbor-address="${address}",peer-as=64500}\ntransport.config={local-address="127.0.0.3",remote-port=${port}}\ntimers.config={connect-retry=1,idle-hold-time-after-reset=1}\n`;
-  const frr = file(
-    'frr.conf',
-    `router bgp 64500
+  const frr = { address: '127.0.0.2', port: await freePort() };
+  const edge = { address: '127.0.0.4', port: await freePort() };
+  const { announce } = await startNeighbour(t, { asn: 64501, address: '127.0.0.3' }, [frr, edge]);
+  const frrConfig = `router bgp 64500
  bgp router-id 192.0.2.1
  no bgp ebgp-requires-policy
  neighbor 127.0.0.3 remote-as 64501
@@ -33,66 +20,13 @@ async function createNetwork(t, bmpPort) {
  bmp targets S
   bmp monitor ipv4 unicast pre-policy
   bmp monitor ipv4 unicast post-policy
-  bmp connect 127.0.0.1 port ${bmpPort} min-retry 500 max-retry 1000\n`,
-  );
-  const edge = file(
-    'edge.toml',
-    `global.config={as=64500,router-id="192.0.2.4",port=${goPort},local-address-list=["127.0.0.4"]}
+  bmp connect 127.0.0.1 port ${bmpPort} min-retry 500 max-retry 1000\n`;
+  const edgeConfig = `global.config={as=64500,router-id="192.0.2.4",port=${edge.port},local-address-list=["127.0.0.4"]}
 [[neighbors]]\nconfig={neighbor-address="127.0.0.3",peer-as=64501}\ntransport.config={passive-mode=true}
-[[bmp-servers]]\nconfig={address="127.0.0.1",port=${bmpPort},route-monitoring-policy="all"}\n`,
-  );
-  const upstream = file(
-    'upstream.toml',
-    `global.config={as=64501,router-id="192.0.2.2",port=-1}\n${neighbour('127.0.0.2', frrPort)}${neighbour('127.0.0.4', goPort)}`,
-  );
-  const gobgpd = (config, api) =>
-    startProgram(t, 'gobgpd', ['-f', config, '--api-hosts', `127.0.0.1:${api}`, '--pprof-disable']);
-  gobgpd(upstream, upstreamApi);
+[[bmp-servers]]\nconfig={address="127.0.0.1",port=${bmpPort},route-monitoring-policy="all"}\n`;
   return {
-    startRouters: () => [
-      startProgram(t, BGPD, [
-        '-M',
-        'bmp',
-        '-Z',
-        '-S',
-        '-l',
-        '127.0.0.2',
-        '-p',
-        `${frrPort}`,
-        '-P',
-        '0',
-        '-f',
-        frr,
-        '-i',
-        join(folder, 'pid'),
-        '--vty_socket',
-        folder,
-      ]),
-      gobgpd(edge, edgeApi),
-    ],
-    announce: (prefix, path) =>
-      until(
-        'GoBGP',
-        async () =>
-          (
-            await run('gobgp', [
-              '-u',
-              '127.0.0.1',
-              '-p',
-              `${upstreamApi}`,
-              'global',
-              'rib',
-              'add',
-              prefix,
-              'origin',
-              'igp',
-              'aspath',
-              path,
-              'nexthop',
-              '192.0.2.2',
-            ])
-          ).code === 0,
-      ),
+    startRouters: async () => [startFrr(t, frr, frrConfig), await startGobgp(t, edgeConfig)],
+    announce,
   };
 }
 
@@ -117,14 +51,14 @@ t.test(
       );
     await network.announce('10.0.0.0/16', '64510,64511');
     await network.announce('10.0.1.0/24', '64502,64503');
-    const routers = network.startRouters();
+    const routers = await network.startRouters();
     await bothHave(2);
 
     await Promise.all(routers.map((router) => router.stop()));
     await agent.statusWhen('the routers to go', ({ routers: list }) =>
       list.every(({ state }) => state === 'gone'),
     );
-    network.startRouters();
+    await network.startRouters();
     const status = await bothHave(2);
     await setTimeout(1500);
     t.same(
@@ -160,7 +94,7 @@ t.test(
     });
     const network = await createNetwork(t, agent.port);
     await network.announce('10.9.0.0/16', '64502');
-    network.startRouters();
+    await network.startRouters();
     const { routers } = await agent.statusWhen(
       'both tables',
       ({ routers: list }) =>
