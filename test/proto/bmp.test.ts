@@ -309,7 +309,7 @@ t.test('a run of UPDATEs is delivered as one only if nothing that is read differ
     return counts.join();
   };
   t.equal(countsOf({}), '2');
-  t.equal(countsOf({ attributes: [attribute(8, bytes(u32(7)))] }), '2', 'other communities');
+  t.equal(countsOf({ attributes: [attribute(4, bytes(u32(7)))] }), '2', 'another MED');
   t.equal(countsOf({}, { ...peer, time: 9 }), '2', 'a time that nobody reads');
   t.equal(
     countsOf({}, { ...peer, time: 9 }, { time: () => undefined }),
@@ -324,6 +324,7 @@ t.test('a run of UPDATEs is delivered as one only if nothing that is read differ
     { withdraw: ['10.0.0.0/8'] },
     { withdraw: ['2001:db8::/32'] },
     { attributes: [attribute(35, bytes(u32(7)))] },
+    { attributes: [attribute(8, bytes(u32(7)))] },
   ])
     t.equal(countsOf(second), '1,1', JSON.stringify(second));
   for (const other of [{ address: '192.0.2.2' }, { asn: 7 }, { flags: 0x40 }])

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { databasePath, openDatabase } from '../../agent/store/database.js';
+import { databasePath, MIGRATIONS, openDatabase } from '../../agent/store/database.js';
 import { AGENT, freePort, send, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { bytes, endOfRib, initiation, monitoring, peerUp } from '../../scripts/support/wire.js';
@@ -137,7 +137,7 @@ t.test('a newer database is refused and left alone', async (t) => {
   openDatabase(databasePath(stateDir)).exec('PRAGMA user_version = 99').close();
   t.match(await beamwatch('run', '--state-dir', stateDir), {
     code: 1,
-    stderr: /has format 99, but this release reads up to 2/,
+    stderr: `has format 99, but this release reads up to ${MIGRATIONS.length}`,
   });
   t.same(
     readdirSync(stateDir).filter((name) => name.includes('damaged')),

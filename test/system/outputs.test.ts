@@ -56,7 +56,7 @@ t.test(
     const [tcp, udp] = (await linesWith(syslog, 'hijacked', 2)).sort();
     const [{ id }] = agent.alarms();
     const line = `CRITICAL Your prefix is hijacked [${id}]: 198.51.100.0/24; suspect AS64666; old path 64601 64500; new path 64601 64666`;
-    const fields = `id="${id}" delivery="D" event="raised" severity="critical" kind="own-prefix-hijack" prefixes="198.51.100.0/24" prefixCount="1" responsible="64666 64601" scope="own"`;
+    const fields = `id="${id}" delivery="D" event="raised" severity="critical" kind="own-prefix-hijack" prefixes="198.51.100.0/24" prefixCount="1" responsible="64666 64601" scope="own" presentSeverity="critical"`;
     t.equal(
       udp.replace(/delivery="[^"]+"/, 'delivery="D"'),
       `imudp|daemon.crit|beamwatch|RAISED|[alarm@32473 ${fields}]|${line}`,
@@ -71,13 +71,14 @@ t.test(
       'Prefixes.0 = STRING: 198.51.100.0/24',
       'Suspect.0 = Gauge32: 64666',
       'Scope.0 = STRING: own',
+      'PresentSeverity.0 = INTEGER: critical(3)',
       'NewPath.0 = STRING: 64601 64666',
     ]) {
       t.match(trap, `BEAMWATCH-MIB::beamwatch${object}`);
     }
     t.equal(
       trap.match(/BEAMWATCH-MIB::beamwatch[A-Za-z]+\.0 = /g).length,
-      13,
+      14,
       'every object has its name',
     );
     t.match(await linesWith(traps, 'beamwatchHealth', 1), [/model-missing/]);

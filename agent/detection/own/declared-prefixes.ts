@@ -41,7 +41,8 @@ function privateOrigin(
   if (!isPrivate(origin)) return undefined;
   const holder = hops.findLast((asn) => !isPrivate(asn));
   const signature = originSignature(origin);
-  if (holder === undefined && way.role.name === 'unknown' && network.roles.isNeighbour(way.asn)) {
+  const isSendersOwn = holder === undefined && origin === way.asn;
+  if (isSendersOwn && way.role.name === 'unknown' && network.roles.isNeighbour(way.asn)) {
     const lines = (['services', 'customers'] as const).map((key) =>
       network.lineDeclaring(way.asn, key),
     );
