@@ -149,6 +149,14 @@ t.test(
     t.notMatch(sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);
     t.teardown(() => sh('dpkg', ['--purge', 'beamwatch']));
     sh('dpkg', ['--install', deb]);
+    const units = sh('sh', ['-c', 'cat $(dpkg --listfiles beamwatch | grep "\\.service$")']);
+    const programs = [...units.matchAll(/^Exec\w+=(\S+)/gm)].map(([, program]) => program);
+    for (const program of new Set([...programs, '/usr/bin/logger'])) {
+      const owner = sh('dpkg', ['--search', program]).trim().split('\n').at(-1).split(':')[0];
+      const isEssential =
+        sh('dpkg-query', ['--show', '--showformat=${Essential}', owner]) === 'yes';
+      t.ok(owner === 'beamwatch' || isEssential, `${program} is on every system`);
+    }
     const listed = await trainReplayAndRun(t, '/usr/bin', {
       stateDir: '/var/lib/beamwatch',
       asUser: ['setpriv', '--reuid=beamwatch', '--regid=beamwatch', '--init-groups'],
