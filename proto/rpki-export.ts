@@ -10,14 +10,74 @@ import { decodeText, forEachLine, transcoderFor } from './text/lines.js';
 import { quoted } from './text/printable.js';
 import { unixTime } from './text/time.js';
 
-/** Times are Unix seconds, and Infinity where the validator gives none. */
+/** Times are Unix seconds, and infinite where the validator gives none. */
+export interface Lifetime {
+  /** When the validator must have fetched anew. */
+  expires: number;
+  /** Of the certificate that ends first: the ROA's own, or one above it. */
+  notBefore: number;
+  notAfter: number;
+}
+
 export interface ExportVisitor {
-  /** `expires` is when the validator must have fetched anew; `notAfter`, when a certificate ends. */
-  vrp(vrp: Vrp, expires: number, notAfter: number): void;
+  vrp(vrp: Vrp, lifetime: Lifetime): void;
   aspa(aspa: Aspa, expires: number): void;
+  /** Called once for each column or field that is not understood. */
+  unknown?(name: string): void;
 }
 
 type Fields = Record<string, unknown>;
+type Meaning =
+  'asn' | 'prefix' | 'maxLength' | 'expires' | 'notBefore' | 'notAfter' | 'source' | 'idle';
+type Entry = Partial<Record<Meaning, unknown>>;
+
+/** What validators call each column or field, in lower case and with letters alone. */
+const NAMES: Record<Meaning, RegExp> = {
+  asn: /^(origin)?(as|asn|asnumber|asid)$|^origin$/,
+  prefix: /^(ip)?prefix$/,
+  maxLength: /^max(imum|imal)?(prefix)?(length|len)$/,
+  expires: /^expires$/,
+  notBefore: /^notbefore$/,
+  notAfter: /^notafter$/,
+  source: /^source$/,
+  idle: /^(ta|tal|trustanchor|uri|comment|)$/,
+};
+const MOST_NAMES = 100;
+
+function meaningOf(name: string): Meaning | undefined {
+  const plain = name.toLowerCase().replace(/[^a-z]/g, '');
+  return (Object.keys(NAMES) as Meaning[]).find((meaning) => NAMES[meaning].test(plain));
+}
+
+/** Reads a CSV row and a JSON object alike. */
+class EntryReader {
+  private readonly meanings = new Map<string, Meaning | undefined>();
+
+  constructor(private readonly visitor: ExportVisitor) {}
+
+  read(names: string[], values: unknown[]): void {
+    const entry: Entry = {};
+    let unknown: string | undefined;
+    names.forEach((name, i) => {
+      const meaning = this.meaningOf(name);
+      if (meaning) entry[meaning] = values[i];
+      else unknown = name;
+    });
+    // Taking the prefix's own length instead would make good routes invalid.
+    if (unknown !== undefined && !('maxLength' in entry))
+      throw malformed(`there is no maximum length, and ${quoted(unknown)} is not understood`);
+    this.visitor.vrp(toVrp(entry.asn, entry.prefix, entry.maxLength), lifetimeOf(entry));
+  }
+
+  private meaningOf(name: string): Meaning | undefined {
+    if (!this.meanings.has(name)) {
+      if (this.meanings.size === MOST_NAMES) throw overLimit('names of fields', MOST_NAMES);
+      this.meanings.set(name, meaningOf(name));
+      if (!meaningOf(name)) this.visitor.unknown?.(name);
+    }
+    return this.meanings.get(name);
+  }
+}
 
 /**
  * Reads rpki-client's or Routinator's JSON or CSV as a stream, so that memory does not follow the
@@ -48,6 +108,7 @@ async function readJson(
     paths: ['$.metadata', '$.roas.*', '$.aspas.*', '$.provider_authorizations.*.*'],
     keepStack: false,
   });
+  const entries = new EntryReader(visitor);
   let lastText: unknown;
   parser.onToken = ({ value }) => {
     if (value === '[' && lastText === 'roas') document.hasRoas = true;
@@ -59,12 +120,7 @@ async function readJson(
       if (typeof value !== 'object' || value === null) throw malformed('not an object');
       const entry = value as Fields;
       if (list === 'metadata') document.metadata = entry;
-      else if (list === 'roas')
-        visitor.vrp(
-          toVrp(entry.asn, entry.prefix, entry.maxLength),
-          expiry(entry.expires),
-          notAfter(entry.source),
-        );
+      else if (list === 'roas') entries.read(Object.keys(entry), Object.values(entry));
       else addAspa(aspas, entry);
     } catch (error) {
       throw located(typeof key === 'number' ? `entry ${key + 1} of "${list}"` : `"${list}"`, error);
@@ -108,32 +164,42 @@ function addAspa(aspas: Map<number, Aspa & { expires: number }>, entry: Fields):
   });
 }
 
-/** Routinator's jsonext lists each ROA that a payload comes from. */
-function notAfter(sources: unknown): number {
-  if (!Array.isArray(sources) || sources.length === 0) return Infinity;
-  return Math.max(
-    ...sources.map((source: { validity?: Fields } | null) =>
-      expiry(unixTime(String(source?.validity?.notAfter))),
-    ),
-  );
+function lifetimeOf(entry: Entry): Lifetime {
+  const { notBefore, notAfter } = Array.isArray(entry.source)
+    ? lastingValidity(entry.source)
+    : validityOf(entry);
+  return { expires: expiry(entry.expires), notBefore, notAfter };
+}
+
+type Validity = Omit<Lifetime, 'expires'>;
+
+/** Routinator's jsonext lists each ROA that a payload comes from, and the one that lasts counts. */
+function lastingValidity(sources: unknown[]): Validity {
+  const validities = sources.map((source) => {
+    const { validity, chainValidity } = (source ?? {}) as Record<string, Entry | undefined>;
+    const [own, chain] = [validityOf(validity ?? {}), validityOf(chainValidity ?? {})];
+    return chain.notAfter < own.notAfter ? chain : own;
+  });
+  return validities.sort((a, b) => b.notAfter - a.notAfter || 0).at(0) ?? validityOf({});
+}
+
+function validityOf({ notBefore, notAfter }: Entry): Validity {
+  return { notBefore: timeOf(notBefore) ?? -Infinity, notAfter: timeOf(notAfter) ?? Infinity };
 }
 
 async function readCsv(stream: ByteStream, visitor: ExportVisitor): Promise<void> {
   const table: { columns?: string[] } = {};
+  const entries = new EntryReader(visitor);
   await forEachLine(stream, (line) => {
     const cells = line.split(/[,;\t]/).map((cell) => cell.replaceAll('"', '').trim());
     if (cells[0].startsWith('#') || cells.every((cell) => cell === '')) return;
-    const names = cells.map((cell) => cell.toLowerCase().replace(/^ip|[^a-z]/g, ''));
-    if (names.includes('asn') && names.includes('prefix')) table.columns = names;
+    const meanings = /\/\d/.test(line) ? [] : cells.map(meaningOf);
+    if (meanings.includes('asn') && meanings.includes('prefix')) table.columns = cells;
     // Without a header the columns are in the validators' order; before one, text is a title.
     else if (table.columns || /\/\d/.test(cells.at(1) ?? '')) {
-      const columns = (table.columns ??= ['asn', 'prefix', 'maxlength']);
-      const cell = (name: string): string | undefined => cells[columns.indexOf(name)];
-      visitor.vrp(
-        toVrp(cell('asn'), cell('prefix'), cell('maxlength')),
-        expiry(cell('expires')),
-        Infinity,
-      );
+      const columns = (table.columns ??= ['ASN', 'Prefix', 'Max Length', 'Trust Anchor']);
+      const names = cells.map((cell, i) => columns.at(i) ?? (cell && `column ${i + 1}`));
+      entries.read([...names, ...columns.slice(cells.length)], cells);
     }
   });
 
@@ -164,5 +230,15 @@ function toVrp(asn: unknown, prefixText: unknown, maxLengthText: unknown): Vrp {
 }
 
 function expiry(value: unknown): number {
-  return Number(value) || Infinity;
+  return timeOf(value) ?? Infinity;
+}
+
+/** Unix seconds, or a date, which Routinator's CSV writes in UTC without saying so. */
+function timeOf(value: unknown): number | undefined {
+  if (typeof value === 'number') return value || undefined;
+  if (typeof value !== 'string' || value === '') return undefined;
+  if (/^\d+$/.test(value)) return timeOf(Number(value));
+  const time = unixTime(value.replace(/^(\S{10})[ T]([\d:.]+)( UTC)?$/, '$1T$2Z'));
+  if (Number.isNaN(time)) throw malformed(`${quoted(value)} is not a time`);
+  return time;
 }

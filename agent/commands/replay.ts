@@ -51,7 +51,9 @@ export function addReplayCommand(parser: Argv): void {
       else commandLog('warning', 'no model: route leaks are not found and changes are not scored');
       // Expiry is about the present, and a replay is not.
       if (config.rpki.file !== undefined)
-        replay.pipeline.useRpki((await loadRpkiExport({ path: config.rpki.file, validAt: 0 })).set);
+        replay.pipeline.useRpki(
+          (await loadRpkiExport({ path: config.rpki.file, validAt: 0 }, commandLog)).set,
+        );
       // What was found before a damaged file is still printed, but gets no summary.
       const failure = await replay.read(argv.files).catch((error: unknown) => error as Error);
       const { alarms, summary } = replay.finish();

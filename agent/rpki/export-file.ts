@@ -4,7 +4,7 @@ import { Framer } from '../../proto/framer.js';
 import { Prefix } from '../../proto/prefix.js';
 import { Reader } from '../../proto/reader.js';
 import { readRtrPdu, RTR_FRAMING } from '../../proto/rtr.js';
-import { counted } from '../../proto/text/printable.js';
+import { counted, quoted, someOf } from '../../proto/text/printable.js';
 import { DAY, describeDuration, HOUR, wallClock } from '../../proto/text/time.js';
 import { agentFile } from '../runtime/agent-file.js';
 import { runChild } from '../runtime/child-task.js';
@@ -18,6 +18,7 @@ const STALE_AFTER = DAY;
 
 export async function loadRpkiExport(
   request: ExportRequest,
+  log: Log,
 ): Promise<ExportSummary & { set: RpkiSet }> {
   const set = new RpkiSet();
   const [reader, prefix] = [new Reader(), new Prefix()];
@@ -34,6 +35,12 @@ export async function loadRpkiExport(
       },
     );
     set.lifetimes = summary.lifetimes;
+    set.madeAt = summary.madeAt;
+    if (summary.unknown.length > 0)
+      log(
+        'warning',
+        `RPKI: ${request.path}: not understood, and ignored: ${someOf(summary.unknown.map(quoted))}`,
+      );
     return { ...summary, set };
   } catch (error) {
     set.release();
@@ -91,15 +98,24 @@ export class ExportFile implements RpkiSource {
   }
 
   private async load(modifiedAt: number): Promise<void> {
-    const { set, ...summary } = await loadRpkiExport({
-      path: this.name,
-      validAt: this.ignoreExpiry ? 0 : wallClock(),
-      ownPrefixes: this.ignoreExpiry ? [] : this.ownPrefixes,
-    });
+    const { set, ...summary } = await loadRpkiExport(
+      {
+        path: this.name,
+        validAt: this.ignoreExpiry ? 0 : wallClock(),
+        ownPrefixes: this.ignoreExpiry ? [] : this.ownPrefixes,
+      },
+      this.log,
+    );
     if (this.stopped) {
       set.release();
       return;
     }
+    for (const roa of summary.lifetimes)
+      roa.unchangedSince =
+        this.summary?.lifetimes.find(
+          ({ prefix, asn, expires }) =>
+            prefix === roa.prefix && asn === roa.asn && expires === roa.expires,
+        )?.unchangedSince ?? summary.madeAt;
     this.summary = summary;
     this.loaded = { modifiedAt, at: wallClock() };
     this.log(

@@ -11,6 +11,7 @@
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { addressBits, type Family, Prefix } from '../../proto/prefix.js';
+import type { Lifetime } from '../../proto/rpki-export.js';
 import type { PayloadPdu, Vrp } from '../../proto/rtr.js';
 import { Words } from '../tables/words.js';
 
@@ -20,11 +21,10 @@ export function isInvalid(validity: Validity): boolean {
   return validity === 'invalid-origin' || validity === 'invalid-length';
 }
 
-/** When a VRP's data must have been fetched anew, and when its certificate ends. */
-export interface RoaLifetime extends Omit<Vrp, 'prefix'> {
+export interface RoaLifetime extends Omit<Vrp, 'prefix'>, Lifetime {
   prefix: string;
-  expires: number;
-  notAfter: number;
+  /** When the first export with this `expires` was made. */
+  unchangedSince?: number;
 }
 
 const BUCKETS = 1 << 18;
@@ -144,6 +144,8 @@ class VrpTable {
 export class RpkiSet {
   /** For the operator's own prefixes, where the source tells. */
   lifetimes: RoaLifetime[] = [];
+  /** When the validator made it, where the source tells. */
+  madeAt = Infinity;
   private readonly tables = { 4: new VrpTable(4), 6: new VrpTable(6) };
   private readonly providers = new Map<number, number[]>();
 

@@ -22,6 +22,8 @@ export interface ExportSummary {
   madeAt: number;
   expired: number;
   lifetimes: RoaLifetime[];
+  /** The columns or fields that were not understood. */
+  unknown: string[];
 }
 
 const PDUS_PER_CHUNK = 2048;
@@ -33,19 +35,21 @@ await serveParent<ExportRequest>(async ({ path, validAt, ownPrefixes = [] }) => 
   const lifetimes: RoaLifetime[] = [];
   const body: Buffer[] = [];
   const pdus: Buffer[] = [];
+  const unknown: string[] = [];
   let expired = 0;
   const add = (pdu: Buffer, expires: number): void => {
     if (expires < validAt) expired++;
     else if (pdus.push(pdu) === PDUS_PER_CHUNK) body.push(Buffer.concat(pdus.splice(0)));
   };
   const madeAt = await readRpkiExport(bytes, {
-    vrp: (vrp, expires, notAfter) => {
+    vrp: (vrp, { expires, notBefore, notAfter }) => {
       // JSON has no infinity.
       if (expires >= validAt && own.some((prefix) => vrp.prefix.covers(prefix)))
         lifetimes.push({
           ...vrp,
           prefix: vrp.prefix.toString(),
           expires: Math.min(expires, Number.MAX_VALUE),
+          notBefore: Math.max(notBefore, 0),
           notAfter: Math.min(notAfter, Number.MAX_VALUE),
         });
       add(encodeVrp(vrp), expires);
@@ -53,11 +57,13 @@ await serveParent<ExportRequest>(async ({ path, validAt, ownPrefixes = [] }) => 
     aspa: (aspa, expires) => {
       add(encodeAspa(aspa), expires);
     },
+    unknown: (name) => unknown.push(name),
   });
   const header: ExportSummary = {
     madeAt: madeAt ?? statSync(path).mtimeMs / 1000,
     expired,
     lifetimes,
+    unknown,
   };
   return { header, body: [...body, Buffer.concat(pdus)] };
 });

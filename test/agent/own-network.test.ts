@@ -190,25 +190,19 @@ t.test('our own RPKI', async (t) => {
   t.same(told(isp().rpki(good, [[OWN_ASN, first.asn]])), [
     `warning own-aspa-incomplete ${OWN_ASN}`,
   ]);
-  const endingIn = (seconds) => {
+  const warns = (hours) => {
     const site = isp();
-    return told(
-      site.rpki(
-        good,
-        [],
-        [
-          {
-            prefix: MINE,
-            asn: OWN_ASN,
-            maxLength: 22,
-            expires: site.pipeline.clock.now + seconds,
-            notAfter: Infinity,
-          },
-        ],
-      ),
+    const times = Object.entries({ expires: 1e6, notBefore: -1e6, notAfter: 1e6, ...hours }).map(
+      ([name, offset]) => [name, site.pipeline.clock.now + offset * HOUR],
     );
+    const roa = { prefix: MINE, asn: OWN_ASN, maxLength: 22, ...Object.fromEntries(times) };
+    return told(site.rpki(good, [], [roa])).join() === 'warning own-roa-expiring';
   };
-  t.same([endingIn(HOUR), endingIn(18 * HOUR)], [['warning own-roa-expiring'], []]);
+  t.ok(warns({ notAfter: 100 }), 'a certificate that ends');
+  t.notOk(warns({ notBefore: -8, notAfter: 16 }), 'one that is short-lived');
+  t.notOk(warns({ expires: 1, unchangedSince: -2 }), 'a short-lived manifest');
+  t.ok(warns({ expires: 1, unchangedSince: -20 }), 'one that is no longer renewed');
+  t.notOk(warns({ expires: 18, unchangedSince: -200 }));
   t.match(isp().rpki(good).announce(first, MINE, [first.asn, 7, OWN_ASN]).loud, [
     { kind: 'own-wrong-upstream', rpki: 'valid' },
   ]);

@@ -175,6 +175,8 @@ t.test('RPKI exports', async (t) => {
     'ASN,IP Prefix,Max Length,Trust Anchor\r\nAS1,10.0.0.0/8,24,x\r\n',
     'VRPs\n"URI";"ASN";"IP Prefix";"Max Length"\nx;1;10.0.0.0/8;24\n;;;\n',
     'AS1,10.0.0.0/8,24',
+    'ASN,Prefix,Max prefix length\nAS1,10.0.0.0/8,24',
+    '{"roas":[{"asn":1,"prefix":"10.0.0.0/8","max_length":24}]}',
   ]) {
     t.same(await payloads(csv), ['10.0.0.0/8-24 1']);
   }
@@ -189,6 +191,30 @@ t.test('RPKI exports', async (t) => {
     await payloads(Buffer.from('\ufeff{"roas":[{"asn":1,"prefix":"10.0.0.0/8"}]}', 'utf16le')),
     ['10.0.0.0/8-8 1'],
   );
+  await t.rejects(() => payloads('ASN,Prefix,Up to\n1,10.0.0.0/8,24'), /"Up to" is not understood/);
+  const notes = async (text) => {
+    const seen = [];
+    await readRpkiExport(Readable.from([Buffer.from(text)]), {
+      vrp: (_, { notAfter }) => seen.push(notAfter),
+      unknown: (name) => seen.push(name),
+    });
+    return seen;
+  };
+  t.same(
+    await notes('ASN,IP Prefix,Max Length,Not After,Hue\nAS1,10.0.0.0/8,8,1970-01-01 00:01:00,red'),
+    ['Hue', 60],
+  );
+  const source = (own, chain) => ({
+    validity: { notAfter: `1970-01-01T00:00:${own}Z` },
+    chainValidity: { notAfter: `1970-01-01T00:00:${chain}Z` },
+  });
+  const roa = {
+    asn: 1,
+    prefix: '10.0.0.0/8',
+    maxLength: 8,
+    source: [source(50, 10), source(40, 30)],
+  };
+  t.same(await notes(JSON.stringify({ roas: [roa] })), [30]);
   await t.rejects(payloads('{"vrps":[]}'), /no "roas" list/);
   await t.rejects(payloads('{"roas":[{"asn":1}]}'), /entry 1 of "roas": the prefix is missing/);
   await t.rejects(

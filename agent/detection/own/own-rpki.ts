@@ -15,7 +15,6 @@ import { listed, type Suspicion } from '../suspicion.js';
 import { breach, type RuleContext } from './breach.js';
 import type { DeclaredNetwork } from './declared-network.js';
 
-/** rpki-client's times end with the manifests, and a healthy repository renews those hours ahead. */
 const STALE_WARNING = 2 * HOUR;
 const CERTIFICATE_WARNING = 7 * DAY;
 
@@ -132,36 +131,51 @@ export class OwnRpki {
   }
 }
 
+/** A certificate that is short-lived by design is renewed well before its last quarter. */
+function isRunningOut({ notBefore, notAfter }: RoaLifetime, calendar: number): boolean {
+  return notAfter - calendar < Math.min(CERTIFICATE_WARNING, (notAfter - notBefore) / 4);
+}
+
+/** A healthy manifest may last only hours, so a near end counts only once it has stopped moving. */
+function isGoingStale(roa: RoaLifetime, madeAt: number, calendar: number): boolean {
+  const left = roa.expires - calendar;
+  const standstill = calendar - (roa.unchangedSince ?? calendar);
+  const hasStopped = standstill > Math.max(2 * STALE_WARNING, 8 * left);
+  return left < STALE_WARNING && (hasStopped || calendar - madeAt > STALE_WARNING);
+}
+
 function* expiring(
   { prefixes }: NetworkConfig,
-  { lifetimes }: RpkiSet,
+  { lifetimes, madeAt }: RpkiSet,
   calendar: number,
 ): Generator<Condition> {
-  const isEnding = ({ expires, notAfter }: RoaLifetime): boolean =>
-    expires < calendar + STALE_WARNING || notAfter < calendar + CERTIFICATE_WARNING;
-  const first = lifetimes
-    .filter(isEnding)
-    .map(({ expires, notAfter }) => Math.min(expires, notAfter))
-    .sort((a, b) => a - b)
-    .at(0);
-  if (first === undefined) return;
-  const roas = lifetimes.map((roa) => ({ ...roa, cover: Prefix.parse(roa.prefix) }));
+  const isEnding = (roa: RoaLifetime): boolean =>
+    isRunningOut(roa, calendar) || isGoingStale(roa, madeAt, calendar);
+  if (!lifetimes.some(isEnding)) return;
   const ending = prefixes
-    .filter(({ prefix, origins }) => {
-      const own = roas.filter(
-        ({ cover, asn, maxLength }) =>
-          origins.includes(asn) && prefix.length <= maxLength && cover.covers(prefix),
-      );
-      return own.length > 0 && own.every(isEnding);
-    })
-    .map(({ prefix }) => prefix.toString());
+    .map(({ prefix, origins }) => ({
+      prefix: prefix.toString(),
+      roas: lifetimes.filter(
+        (roa) =>
+          origins.includes(roa.asn) &&
+          prefix.length <= roa.maxLength &&
+          Prefix.parse(roa.prefix).covers(prefix),
+      ),
+    }))
+    .filter(({ roas }) => roas.length > 0 && roas.every(isEnding));
   if (ending.length === 0) return;
-  const text = `The ROA for ${someOf(ending)} is about to expire, by the validator's data as soon as ${isoTime(first)}.`;
+  const names = ending.map(({ prefix }) => prefix);
+  const roas = ending.flatMap((entry) => entry.roas);
+  const renewable = roas.filter((roa) => isRunningOut(roa, calendar));
+  const first = (times: number[]): string => isoTime(Math.min(...times));
   yield {
     kind: 'own-roa-expiring',
     severity: severityOf('untidy', 'own'),
-    text,
-    details: { prefixes: ending, rpki: 'valid' },
+    text:
+      renewable.length > 0
+        ? `The ROA for ${someOf(names)}, or a certificate above it, ends at ${first(renewable.map(({ notAfter }) => notAfter))}.`
+        : `The validator's data on the ROA for ${someOf(names)} is no longer being refreshed, and expires at ${first(roas.map(({ expires }) => expires))}.`,
+    details: { prefixes: names, rpki: 'valid' },
   };
 }
 
