@@ -85,7 +85,7 @@ async function draftFor(flags: InitFlags): Promise<OwnDraft> {
   if (as === undefined && (lookup ?? upstream ?? prefix))
     throw usageError('--lookup, --upstream and --prefix need --as');
   if (as !== undefined && lookup)
-    return (await import('../sources/ripestat.js')).lookUpNetwork(as, ripestat);
+    return (await import('../sources/ripestat.js')).lookUpNetwork(as, ripestat, commandLog);
   return {
     ases: as === undefined ? [] : [as],
     upstreams: [],

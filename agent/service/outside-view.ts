@@ -23,8 +23,9 @@ export class OutsideView {
     }
     if (url === undefined) return;
     const ris = await import('../sources/ris-live.js');
+    const { subscriptionsFor } = await import('../sources/ris-subscriptions.js');
     this.client ??= new ris.RisLiveClient(url, this.feed, clock, options.log);
-    this.client.subscribe(ris.subscriptionsFor(network));
+    this.client.subscribe(subscriptionsFor(network));
   }
 
   tick(): void {

@@ -22,6 +22,8 @@ import { LATE_START } from './table-dump.js';
 
 /** The outside view sends no tables, so a route that may have ended unseen is believed this long. */
 export const OUTSIDE_MEMORY = DAY;
+/** And what several of its peers agree on, this long. */
+export const LONGEST_OUTSIDE_MEMORY = 7 * DAY;
 
 export interface RouterContext {
   rib: Rib;

@@ -159,6 +159,7 @@ export class Replay {
     };
     const feed = new OutsideFeed(this.pipeline, skip, (seconds) => {
       this.advance(seconds);
+      feed.expire(seconds);
     });
     return Object.assign(feed, { ignoredPeers: this.config.outside.ignoredPeers });
   }

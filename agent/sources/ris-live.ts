@@ -1,18 +1,20 @@
 import { type Dispatcher, WebSocket } from 'undici';
-import { describeError, malformed } from '../../proto/errors.js';
+import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { RisFrameReader } from '../../proto/ris/frames.js';
+import { someOf } from '../../proto/text/printable.js';
 import { describeDuration, MINUTE } from '../../proto/text/time.js';
 import { isLoopback } from '../config/endpoint.js';
-import type { NetworkConfig } from '../config/network-config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import { dispatcherFor } from '../runtime/proxy.js';
-import { BEACONS, type OutsideFeed } from './outside-feed.js';
+import type { OutsideFeed } from './outside-feed.js';
+import { type Subscription, Subscriptions } from './ris-subscriptions.js';
 
 export const RIS_TIMING = {
   /** RIS Live drops subscriptions that come in a burst. */
   subscriptionGap: 0.2,
+  askAgainAfter: 5,
   pingEvery: 30,
   /** Not even a pong: the socket is open, but dead. */
   deadAfter: 90,
@@ -21,29 +23,7 @@ export const RIS_TIMING = {
   longestBackoff: MINUTE,
 };
 
-const PREFIXES_PER_SUBSCRIPTION = 100;
 const MOST_FRAGMENTS = 4096;
-
-export function subscriptionsFor({
-  prefixes,
-  watchedPrefixes,
-  ases,
-  watchedAses,
-}: NetworkConfig): object[] {
-  const texts = [
-    ...new Set([...prefixes.map(({ prefix }) => prefix), ...watchedPrefixes].map(String)),
-  ];
-  const batches = Array.from(
-    { length: Math.ceil(texts.length / PREFIXES_PER_SUBSCRIPTION) },
-    (_, i) => texts.slice(i * PREFIXES_PER_SUBSCRIPTION, (i + 1) * PREFIXES_PER_SUBSCRIPTION),
-  );
-  return [
-    ...batches.map((prefix) => ({ prefix, moreSpecific: true })),
-    ...ases.map((asn) => ({ path: String(asn) })),
-    ...watchedAses.map((asn) => ({ path: `${asn}$` })),
-    { prefix: BEACONS, moreSpecific: false },
-  ];
-}
 
 /** Keeps a connection to RIS Live, and knows when it sees nothing through it. */
 export class RisLiveClient {
@@ -56,8 +36,8 @@ export class RisLiveClient {
 
   private socket: WebSocket | undefined;
   private dispatcher: Dispatcher | undefined;
-  private wanted: string[] = [];
-  private subscribed = new Set<string>();
+  private readonly subscriptions: Subscriptions;
+  private lastError: string | undefined;
   private times = { opened: 0, heard: 0, pinged: 0 };
   private failures = 0;
   /** The last connection was given up for lack of beacons, so only a beacon proves the next. */
@@ -75,13 +55,14 @@ export class RisLiveClient {
   ) {
     this.log = rateLimited(log);
     this.frames = new RisFrameReader(feed);
+    this.subscriptions = new Subscriptions(timing.askAgainAfter);
     this.blindness = { since: clock.now, reason: 'it has not connected yet' };
     this.connect();
   }
 
   /** Follows on the open connection, so that a reload leaves no gap. */
-  subscribe(subscriptions: object[]): void {
-    this.wanted = subscriptions.map((subscription) => JSON.stringify(subscription));
+  subscribe(subscriptions: Subscription[]): void {
+    this.subscriptions.want(subscriptions);
   }
 
   stop(): void {
@@ -105,7 +86,7 @@ export class RisLiveClient {
     this.clock.followSystem();
     const { now } = this.clock;
     this.times = { opened: now, heard: now, pinged: now };
-    this.subscribed = new Set();
+    this.subscriptions.startOver();
     const onEnd = (reason: string): void => {
       if (this.socket === socket) this.fail(reason);
     };
@@ -129,21 +110,37 @@ export class RisLiveClient {
     this.times.heard = this.clock.now;
     try {
       const notice = this.frames.read(text);
-      if (notice?.type === 'error') throw malformed(`RIS Live says: ${notice.message}`);
+      if (notice?.type === 'subscribed') this.subscriptions.confirm(notice.filter);
+      if (notice?.type === 'error') {
+        this.errors++;
+        this.lastError = notice.message;
+        this.log('warning', `RIS Live says: ${notice.message}`);
+      }
       if (!notice) [this.messages, this.lastMessageAt] = [this.messages + 1, this.clock.now];
       this.awaitsBeacon &&= this.feed.lastBeaconAt < this.times.opened;
-      if (notice?.type === 'other' || !this.blindness || this.awaitsBeacon) return;
-      this.blindness = undefined;
-      this.log('info', 'RIS Live: subscribed');
+      if (this.blindness) this.followSubscriptions();
     } catch (error) {
       this.errors++;
       this.log('warning', `RIS Live: skipped a frame: ${describeError(error)}`);
     }
   }
 
+  private followSubscriptions(): void {
+    const { unconfirmed } = this.subscriptions;
+    if (this.awaitsBeacon) return;
+    if (unconfirmed.length > 0) {
+      const says = this.lastError === undefined ? '' : `; RIS Live says: ${this.lastError}`;
+      const reason = `the subscription to ${someOf(unconfirmed)} is not confirmed${says}`;
+      this.blindness = { since: this.blindness?.since ?? this.clock.now, reason };
+    } else if (this.blindness) {
+      this.blindness = this.lastError = undefined;
+      this.log('info', 'RIS Live: subscribed');
+    }
+  }
+
   /** Sends at most one message, and looks for signs of life. */
   private tend(socket: WebSocket): void {
-    const { times, timing, subscribed, wanted } = this;
+    const { times, timing } = this;
     this.clock.followSystem();
     const { now } = this.clock;
     this.awaitsBeacon ||=
@@ -155,19 +152,10 @@ export class RisLiveClient {
     if (this.socket !== socket || socket.readyState !== WebSocket.OPEN) return;
     // Only a connection that lasts ends the back-off, or a server that cuts us off would be hammered.
     if (now - times.opened > timing.longestBackoff) this.failures = 0;
-    const missing = wanted.find((subscription) => !subscribed.has(subscription));
-    const surplus = [...subscribed].find((subscription) => !wanted.includes(subscription));
-    if (missing !== undefined) {
-      subscribed.add(missing);
-      socket.send(
-        JSON.stringify({
-          type: 'ris_subscribe',
-          data: { ...(JSON.parse(missing) as object), socketOptions: { acknowledge: true } },
-        }),
-      );
-    } else if (surplus !== undefined) {
-      subscribed.delete(surplus);
-      socket.send(`{"type":"ris_unsubscribe","data":${surplus}}`);
+    const request = this.subscriptions.nextRequest(now);
+    if (request) {
+      socket.send(JSON.stringify(request));
+      this.followSubscriptions();
     } else if (now - times.pinged >= timing.pingEvery) {
       times.pinged = now;
       socket.send('{"type":"ping"}');

@@ -146,6 +146,17 @@ export class PrefixIndex {
     return parts;
   }
 
+  /** Whether every address of a prefix lies in one that passes: itself, a cover, or its parts. */
+  isSpanned(prefix: Prefix, passes: (id: PrefixId) => boolean): boolean {
+    const counts = (id: PrefixId): boolean => passes(id) && !this.isDefault(id);
+    if ([this.find(prefix), ...this.coversOf(prefix)].some(counts)) return true;
+    const parts = this.findInside(prefix)
+      .filter(counts)
+      .map((id) => this.read(id));
+    const outermost = parts.filter((part) => !this.coversOf(part).some(counts));
+    return outermost.reduce((share, { length }) => share + 2 ** (prefix.length - length), 0) >= 1;
+  }
+
   /** A default route covers nothing, and neither does one split in halves or quarters. */
   isDefault(id: PrefixId): boolean {
     return this.trie.lengthOf(id) <= 3;

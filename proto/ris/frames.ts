@@ -16,8 +16,17 @@ export function looksLikeRisLive(text: string): boolean {
   return /^\s*\{.*"type"\s*:\s*"(ris_\w+|pong)"|^\s*\{.*"peer_asn"/m.test(text);
 }
 
+/** What a subscription asks for. */
+export interface RisFilter {
+  prefix?: string | string[];
+  path?: string;
+}
+
 /** A frame that is no route message. */
-export type RisNotice = { type: 'subscribed' | 'other' } | { type: 'error'; message: string };
+export type RisNotice =
+  | { type: 'subscribed'; filter: RisFilter }
+  | { type: 'error'; message: string }
+  | { type: 'other' };
 
 export class RisFrameReader {
   private readonly peers = new Map<string, Peer>();
@@ -28,7 +37,7 @@ export class RisFrameReader {
   /** Hands a route message to the sink, or throws for a broken frame, of which nothing is then used. */
   read(text: string): RisNotice | undefined {
     const { type, data } = fieldsOf(parseJson(text), 'the frame');
-    if (type === 'ris_subscribe_ok') return { type: 'subscribed' };
+    if (type === 'ris_subscribe_ok') return { type: 'subscribed', filter: filterOf(data) };
     if (type === 'ris_error')
       return {
         type: 'error',
@@ -94,6 +103,14 @@ export class RisFrameReader {
       wasSet = isSet;
     }
   }
+}
+
+function filterOf(data: unknown): RisFilter {
+  const { prefix, path } = fieldsOf(fieldsOf(data, '"data"').subscription, '"subscription"');
+  return {
+    prefix: [prefix ?? []].flat().map(String),
+    path: typeof path === 'string' || typeof path === 'number' ? String(path) : undefined,
+  };
 }
 
 function parseJson(text: string): unknown {

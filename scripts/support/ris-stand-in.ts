@@ -3,9 +3,15 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { RisFilter } from '../../proto/ris/frames.js';
 import { bytes, u16, u32 } from './wire.js';
 
 const [TEXT, CLOSE] = [1, 8];
+
+interface Request {
+  type: string;
+  data?: RisFilter;
+}
 
 /** An UPDATE in the shape of 2026. Without a path it withdraws. */
 export function risUpdate(
@@ -27,7 +33,10 @@ export function risUpdate(
 
 /** A stand-in for RIS Live's WebSocket (RFC 6455), on loopback. */
 export class RisStandIn {
-  readonly received: { type: string }[] = [];
+  readonly received: Request[] = [];
+  /** Each prefix is a subscription of its own. */
+  readonly prefixes = new Set<string>();
+  refused: string[] = [];
   readonly sockets: Duplex[] = [];
   /** It stays open and answers nothing. */
   isDead = false;
@@ -79,17 +88,27 @@ export class RisStandIn {
         const payload = rest.subarray(start, start + size).map((byte, i) => byte ^ mask[i % 4]);
         rest = rest.subarray(start + size);
         if (opcode === CLOSE) socket.end();
-        if (opcode === TEXT)
-          this.answer(JSON.parse(Buffer.from(payload).toString()) as { type: string });
+        if (opcode === TEXT) this.answer(JSON.parse(Buffer.from(payload).toString()) as Request);
       }
     });
   }
 
-  private answer(message: { type: string }): void {
-    this.received.push(message);
-    if (this.isDead || message.type === 'ris_unsubscribe') return;
-    this.send(
-      JSON.stringify({ type: message.type === 'ping' ? 'pong' : 'ris_subscribe_ok', data: null }),
-    );
+  private answer(request: Request): void {
+    const { type, data } = request;
+    const reply = (kind: string, content: object | null): void => {
+      this.send(JSON.stringify({ type: kind, data: content }));
+    };
+    const prefixes = [data?.prefix ?? []].flat();
+    this.received.push(request);
+    if (this.isDead) return;
+    if (type === 'ping') reply('pong', null);
+    else if (type === 'ris_unsubscribe')
+      for (const prefix of prefixes) this.prefixes.delete(prefix);
+    else if (prefixes.some((prefix) => this.refused.includes(prefix)))
+      reply('ris_error', { message: 'not that one' });
+    else {
+      for (const prefix of prefixes) this.prefixes.add(prefix);
+      reply('ris_subscribe_ok', { subscription: data });
+    }
   }
 }

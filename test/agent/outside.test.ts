@@ -1,8 +1,9 @@
 import t from 'tap';
 import { BEACONS, OutsideFeed } from '../../agent/sources/outside-feed.js';
-import { RisLiveClient } from '../../agent/sources/ris-live.js';
+import { RIS_TIMING, RisLiveClient } from '../../agent/sources/ris-live.js';
 import { LIMITS } from '../../proto/limits.js';
 import { RisFrameReader } from '../../proto/ris/frames.js';
+import { DAY } from '../../proto/text/time.js';
 import { risUpdate } from '../../scripts/support/ris-stand-in.js';
 import { until } from '../../scripts/support/running-agent.js';
 import { beamwatch, jsonLines, writeScratch } from '../support/environment.js';
@@ -19,7 +20,9 @@ const [GOOD, HIJACK] = [
 
 function watching(config = OWN) {
   const lab = new Lab({ config });
-  const frames = new RisFrameReader(new OutsideFeed(lab.pipeline, () => undefined));
+  const feed = new OutsideFeed(lab.pipeline, () => undefined);
+  const frames = new RisFrameReader(feed);
+  lab.age = (days) => (lab.wait(days * DAY), feed.expire(lab.pipeline.clock.now), lab.wait(60));
   lab.frame = (text) => (frames.read(text), lab);
   lab.see = (peers, path, prefix = MINE) => (
     peers.forEach((asn) => frames.read(risUpdate(asn, [prefix], path))),
@@ -98,6 +101,57 @@ t.test('visibility', async (t) => {
   );
 });
 
+t.test('addresses that a cover or parts still carry are not invisible', async (t) => {
+  const [halves, part] = [['198.51.100.0/23', '198.51.102.0/23'], '198.51.101.0/24'];
+  const split = (path, parts = halves) =>
+    parts
+      .reduce((lab, half) => lab.see(PEERS, path, half), watching(`${OWN}max_length = 24\n`))
+      .see(PEERS);
+  const invisible = ({ loud }) =>
+    loud.filter(({ kind }) => kind === 'own-prefix-invisible').map(({ severity }) => severity);
+  t.same(invisible(split(GOOD)), []);
+  t.same(invisible(split(GOOD, halves.slice(1))), ['critical']);
+  t.same(invisible(split(HIJACK)), ['critical']);
+  t.same(invisible(split(GOOD).wait(DAY).see(PEERS, undefined, halves[0])), ['critical']);
+  const withPart = () => watching(`${OWN}[[own.prefix]]\nprefix = "${part}"`);
+  t.same(invisible(withPart().see(PEERS, undefined, part)), []);
+  t.same(invisible(withPart().age(8).see(PEERS, undefined, part)), ['warning'], 'a silent cover');
+  t.same(invisible(withPart().see(PEERS, undefined, part).see(PEERS)), ['critical']);
+});
+
+t.test('what peers last said ages out', async (t) => {
+  const hijacked = () => watching().see(PEERS.slice(0, 5), HIJACK);
+  const states = ({ loud }) => loud.map(({ state }) => state);
+  t.same(states(hijacked().see(PEERS.slice(1, 5), GOOD).age(1)), ['cleared']);
+  t.same(states(hijacked().age(2)), ['open'], 'not so soon while several agree');
+  t.same(states(hijacked().age(7)), ['cleared']);
+  t.same(states(watching().see(PEERS).age(7)), ['cleared'], 'withdrawals too');
+});
+
+t.test(
+  'a refused subscription is asked for again, alone, and the view is blind meanwhile',
+  async (t) => {
+    const ris = await startRisLive(t);
+    const { pipeline } = new Lab({ config: OWN });
+    const feed = new OutsideFeed(pipeline, () => undefined);
+    const timing = { ...RIS_TIMING, subscriptionGap: 0.01, askAgainAfter: 0.05 };
+    const client = new RisLiveClient(ris.url, feed, pipeline.clock, () => undefined, timing);
+    t.teardown(() => client.stop());
+    ris.refused = [MINE];
+    client.subscribe([MINE, '8.0.0.0/8'].map((prefix) => ({ prefix, moreSpecific: true })));
+    t.match(
+      await until(
+        'the other',
+        () => client.blindness.reason.includes(`to ${MINE} is`) && client.blindness,
+      ),
+      { reason: /not confirmed; RIS Live says: not that one/ },
+    );
+    ris.refused = [];
+    await until('sight', () => !client.blindness);
+    t.same([...ris.prefixes], ['8.0.0.0/8', MINE]);
+  },
+);
+
 t.test('files of frames of 2019 and 2026, with a broken one', async (t) => {
   const old =
     '{"type":"ris_message","data":{"timestamp":1558620047.06,"peer":"2001:db8::1","peer_asn":"1","host":"rrc19","type":"UPDATE","path":[1,2,[3,4]],"announcements":[{"next_hop":"2001:db8::1","prefixes":["2001:db8::/32"]},{"next_hop":"fe80::1","prefixes":["2001:db8::/32"]}]}}';
@@ -132,6 +186,7 @@ t.test(
     const { pipeline } = new Lab({ config: OWN });
     const timing = {
       subscriptionGap: 0.01,
+      askAgainAfter: 1,
       pingEvery: 0.05,
       deadAfter: 1e6,
       beaconsMissedAfter: 1e6,

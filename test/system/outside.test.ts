@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
@@ -68,7 +68,15 @@ t.test(
     appendFileSync(agent.configFile, '[watch]\nprefixes = "203.0.113.0/24"\n');
     agent.process.kill('SIGHUP');
     await sent('ris_subscribe', '203.0.113.0/24');
-    await sent('ris_unsubscribe', MINE);
+    await agent.statusWhen('its confirmation', ({ outside }) => outside.state === 'watching');
+    t.same([...ris.prefixes].sort(), [MINE, ...BEACONS, '203.0.113.0/24'].sort());
+    writeFileSync(
+      agent.configFile,
+      readFileSync(agent.configFile, 'utf8').replace(/\[watch[^]*/, ''),
+    );
+    agent.process.kill('SIGHUP');
+    await sent('ris_unsubscribe', '203.0.113.0/24');
+    t.same([...ris.prefixes].sort(), [MINE, ...BEACONS].sort());
     t.equal(ris.sockets.length, 1, 'on the same connection');
   },
 );
@@ -113,6 +121,8 @@ t.test('init --lookup', async (t) => {
         [7, 'left', 2],
         [8, 'uncertain', 1],
         [9, 'right', 40],
+        [64601, 'right', 90_000],
+        [64602, 'right', 8000],
       ].map(([asn, type, power]) => ({ asn, type, power })),
     },
   };
@@ -122,6 +132,7 @@ t.test('init --lookup', async (t) => {
       response.end(
         JSON.stringify({
           status: url.includes('=AS64500') ? 'ok' : 'error',
+          messages: [['info', 'Results are\ncut short']],
           data: answers[url.split('/')[2]],
         }),
       ),
@@ -133,14 +144,14 @@ t.test('init --lookup', async (t) => {
   );
   t.same(await drafted(t, ['--as', '64500', '--lookup', '--ripestat', url], feed), {
     ases: [64500],
-    upstreams: [64601],
+    upstreams: [64601, 64602],
     peers: [7, 8],
     customers: [9],
     prefixes: [`${MINE} 64500`, '2001:db8::/32 64500'],
   });
   t.match(await beamwatch('init', '-', '--as', '1', '--lookup', '--ripestat', url), {
     code: 1,
-    stderr: /has the status "error"/,
+    stderr: /RIPEstat, [\w-]+: info: Results are cut short[^]*has the status "error"/,
   });
 });
 

@@ -9,7 +9,6 @@ import { severityOf } from '../../alarms/severity.js';
 import type { OwnPrefix } from '../../config/network-config.js';
 import { takesOnlyOurCone } from '../../sessions/role.js';
 import type { PeerView, Session } from '../../sessions/session.js';
-import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import type { DeclaredNetwork } from './declared-network.js';
 import { RESET_GRACE } from './ways-out.js';
@@ -169,15 +168,8 @@ export class Announcements {
         (!takesOnlyOurCone(role) && origins.includes(paths.origin(path)))
       );
     };
-    const isSent = (id: PrefixId): boolean =>
-      view.table.livePaths(id).some((path) => view.isOutbound || isOurs(path)) &&
-      !prefixes.isDefault(id);
-    if ([prefixes.find(prefix), ...prefixes.coversOf(prefix)].some(isSent)) return true;
-    const parts = prefixes
-      .findInside(prefix)
-      .filter(isSent)
-      .map((id) => prefixes.read(id));
-    const outermost = parts.filter((part) => !prefixes.coversOf(part).some(isSent));
-    return outermost.reduce((share, { length }) => share + 2 ** (prefix.length - length), 0) >= 1;
+    return prefixes.isSpanned(prefix, (id) =>
+      view.table.livePaths(id).some((path) => view.isOutbound || isOurs(path)),
+    );
   }
 }

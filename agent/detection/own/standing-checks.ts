@@ -17,7 +17,7 @@ const LONGEST_DOUBT = 7 * DAY;
 
 /** What can be wrong with the operator's network without any bad route being announced. */
 export class StandingChecks {
-  readonly visibility = new Visibility();
+  readonly visibility: Visibility;
   private readonly alarms: ConditionAlarms;
   private readonly waysOut: WaysOut;
   private readonly announcements: Announcements;
@@ -28,6 +28,7 @@ export class StandingChecks {
 
   constructor(private readonly context: DetectorContext) {
     this.alarms = new ConditionAlarms('routing', context.clock, context.onAlarm);
+    this.visibility = new Visibility(context.rib);
     this.waysOut = new WaysOut(context);
     this.announcements = new Announcements(context);
   }
