@@ -82,7 +82,7 @@ export type HealthKind =
   | 'disk-full'
   | 'state-damaged';
 
-export type AlarmKind = RoutingKind | HealthKind | 'test' | 'storm-summary';
+export type AlarmKind = RoutingKind | HealthKind | 'test' | 'storm-summary' | 'digest';
 
 /** One piece of evidence. A positive weight speaks for an incident, a negative one against. */
 export interface Finding {

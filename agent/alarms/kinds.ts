@@ -192,6 +192,10 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     advice: 'Check the disk. The agent went on without the file, which you may inspect or delete.',
   },
   test: { title: 'TEST, not a real alarm', advice: 'Nothing: this output works.' },
+  digest: {
+    title: 'Digest',
+    advice: 'Run "beamwatch explain ID" for any that concerns you.',
+  },
   'storm-summary': {
     title: 'Alarms held back',
     advice: 'Run "beamwatch alarms" for the whole list.',

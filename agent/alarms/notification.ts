@@ -1,5 +1,20 @@
 import { randomBytes } from 'node:crypto';
-import type { Alarm, EventType } from './alarm.js';
+import type { Alarm, AlarmKind, EventType, Scope, Severity } from './alarm.js';
+
+/** The alarms of one kind and one first suspect. */
+export interface DigestGroup {
+  scope: Scope;
+  kind: AlarmKind;
+  title: string;
+  suspect: string;
+  severity: Severity;
+  /** Their ids, the largest alarm first. */
+  alarms: string[];
+  open: number;
+  /** The first few. */
+  prefixes: string[];
+  prefixCount: number;
+}
 
 export interface Notification {
   /** The same on every attempt and every output, so that receivers can drop repeats. */
@@ -7,6 +22,9 @@ export interface Notification {
   event: EventType;
   time: string;
   alarm: Alarm;
+  /** The present severity in the message before, if it was another. */
+  formerSeverity?: Severity;
+  digest?: DigestGroup[];
 }
 
 export function notificationOf(alarm: Alarm, event: EventType): Notification {

@@ -5,15 +5,24 @@ import {
   type EventType,
   type Pattern,
   type Rejection,
+  type Scope,
   shownSeverity,
 } from './alarm.js';
 import { KINDS } from './kinds.js';
+import type { DigestGroup } from './notification.js';
 
 const PATTERN_NAMES: Record<Pattern, string> = {
   P1: 'unauthorised route change',
   P2: 'route leak',
   P3: 'path manipulation',
   P4: 'ROA misconfiguration',
+};
+
+const SCOPE_HEADINGS: Record<Scope, string> = {
+  own: 'Your network',
+  neighbour: 'Your neighbours',
+  watched: 'Watched networks',
+  internet: 'The rest of the Internet',
 };
 
 const PATH_CHARACTERS = 160;
@@ -25,7 +34,10 @@ export function titleOf({ kind, customer }: Alarm): string {
     : title.replace(/(our) (prefix|route|ROA|network)/, "$1 customer's $2");
 }
 
-export function prefixList({ prefixes, prefixCount }: Alarm, most: number): string {
+export function prefixList(
+  { prefixes, prefixCount }: Pick<Alarm, 'prefixes' | 'prefixCount'>,
+  most: number,
+): string {
   const shown = prefixes.slice(0, most);
   return (
     shown.join(', ') +
@@ -113,12 +125,35 @@ export function stateNotes(alarm: Alarm): string[] {
   ].filter(Boolean);
 }
 
+function alarmHead(alarm: Alarm, event: EventType): string {
+  const was = shownSeverity(alarm) === alarm.severity ? '' : `, was ${alarm.severity}`;
+  const step = event === 'updated' || event === 'escalated' ? ` (${event}${was})` : '';
+  if (alarm.kind === 'digest') return titleOf(alarm);
+  return `${event === 'cleared' ? 'CLEARED' : alarm.presentSeverity.toUpperCase()} ${titleOf(alarm)}${step}`;
+}
+
+/** What a list of mails shows: what has happened, to which prefix, and by whom. */
+export function alarmSubject(alarm: Alarm, event: EventType): string {
+  const { prefixes, prefixCount, responsible, summary, id } = alarm;
+  const more = prefixCount > 1 ? ` and ${prefixCount - 1} more` : '';
+  const suspect = responsible.length > 0 ? `, suspect AS${responsible[0]}` : '';
+  const about = prefixCount > 0 ? prefixes[0] + more + suspect : shortened(summary, 90);
+  return `${alarmHead(alarm, event)}: ${about} [${id}]`;
+}
+
+/** Two lines for each group, under a heading for each scope. */
+export function digestLines(groups: DigestGroup[], mostIds: number): string[] {
+  return groups.flatMap((group, i) => [
+    ...(group.scope === groups[i - 1]?.scope ? [] : [SCOPE_HEADINGS[group.scope]]),
+    `  ${group.title}${group.suspect && `, suspect ${group.suspect}`}: ${counted(group.alarms.length, 'alarm')}, ${group.open === 0 ? 'cleared' : `${group.open} open`}`,
+    `    ${[prefixList(group, 3), someOf(group.alarms, mostIds)].filter(Boolean).join('; ')}`,
+  ]);
+}
+
 /** One line, for syslog, traps and chat. What matters most comes first, in case it is cut. */
 export function alarmLine(alarm: Alarm, event: EventType): string {
   const { example, id } = alarm;
-  const was = shownSeverity(alarm) === alarm.severity ? '' : `, was ${alarm.severity}`;
-  const step = event === 'updated' || event === 'escalated' ? ` (${event}${was})` : '';
-  const head = `${event === 'cleared' ? 'CLEARED' : alarm.presentSeverity.toUpperCase()} ${titleOf(alarm)}${step} [${id}]`;
+  const head = `${alarmHead(alarm, event)} [${id}]`;
   const ending = event === 'cleared' ? `; ${String(alarm.clearReason)}` : '';
   if (!example) return `${head}: ${shortened(alarm.summary, 600)}${ending}`;
   // The line is short, so a doubt is worth its room only where the answer decides the severity.

@@ -145,9 +145,9 @@ function describeStatus(status: Status): string[] {
       'open alarms',
       `${openAlarms.critical} critical, ${openAlarms.warning} warning, ${openAlarms.info} info`,
     ],
-    ...status.outputs.map(({ name, delivered, pending, refused, error }) => [
+    ...status.outputs.map(({ name, delivered, pending, refused, error, lastRefusal }) => [
       'output',
-      `${name}: ${delivered} sent, ${pending} waiting${refused > 0 ? `, ${refused} refused` : ''}${error === null ? '' : `; ${error}`}`,
+      `${name}: ${delivered} sent, ${pending} waiting${refused > 0 ? `, ${refused} refused (${lastRefusal ?? 'see the log'})` : ''}${error === null ? '' : `; ${error}`}`,
     ]),
     ['SNMP engine', `0x${status.snmpEngineId}`],
   ];

@@ -113,6 +113,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     'snmp',
     'webhook',
     'journal',
+    'digest',
     'http',
     'store',
   );

@@ -6,6 +6,14 @@ import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endp
 import { flag, integer, oneOf, parsed, type Section, text } from './section.js';
 import { Secret } from './values.js';
 
+/** The alarms that wait for one message a day, and its time in the machine's time zone. */
+export interface DigestConfig {
+  hour: number;
+  minute: number;
+  scopes: readonly Scope[];
+  severities: readonly Severity[];
+}
+
 interface Common {
   /** Names the output in logs and `status`, and keys its queue across restarts. */
   name: string;
@@ -13,6 +21,7 @@ interface Common {
   /** Unless it is given, all. */
   scopes?: readonly Scope[];
   perMinute: number;
+  digest?: DigestConfig;
 }
 
 export interface SyslogConfig extends Common, Endpoint {
@@ -67,8 +76,24 @@ export type OutputConfig =
 export const DEFAULT_ENTERPRISE = 32473;
 
 const PER_MINUTE = 60;
-const COMMON_KEYS = ['name', 'severity', 'scope', 'per_minute'];
-const WEBHOOK_FORMATS = ['json', 'discord', 'teams', 'telegram'] as const;
+const COMMON_KEYS = ['name', 'severity', 'scope', 'per_minute', 'digest'];
+const WEBHOOK_FORMATS = [
+  'json',
+  'discord',
+  'teams',
+  'telegram',
+  'pagerduty',
+  'alertmanager',
+] as const;
+/** Critical alarms have as many again. Telegram takes 20 a minute in all, and PagerDuty 120. */
+const WEBHOOK_RATES = {
+  json: 20,
+  discord: 20,
+  teams: 20,
+  telegram: 10,
+  pagerduty: 60,
+  alertmanager: 1000,
+};
 const MAIL_PORTS = { starttls: 587, tls: 465, none: 25 };
 const AUTH_PROTOCOLS = ['sha-256', 'sha-224', 'sha-384', 'sha-512', 'sha'] as const;
 const PRIV_PROTOCOLS = ['aes', 'aes-256', 'aes-256-c'] as const;
@@ -121,6 +146,7 @@ export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
     journal: readJournal,
   };
   const outputs: OutputConfig[] = [];
+  const digest = root.has('digest') ? readDigest(root.section('digest')) : undefined;
   for (const [key, read] of Object.entries(readers)) {
     for (const section of root.sections(key)) {
       const output = read(section, enterprise);
@@ -129,6 +155,7 @@ export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
         section.optional('severity', oneOf(SEVERITIES)) ?? output.leastSeverity;
       output.perMinute = section.optional('per_minute', integer(1, 100_000)) ?? output.perMinute;
       if (section.has('scope')) output.scopes = section.list('scope', oneOf(SCOPES));
+      output.digest = digestFor(output, section, digest);
       if (outputs.some(({ name }) => name === output.name))
         throw section.error(
           'name',
@@ -138,6 +165,57 @@ export function readOutputs(root: Section, enterprise: number): OutputConfig[] {
     }
   }
   return outputs;
+}
+
+/** `[digest]` holds for mail and chat, unless an output's own `digest` says otherwise. */
+function digestFor(
+  output: OutputConfig,
+  section: Section,
+  common: DigestConfig | undefined,
+): DigestConfig | undefined {
+  if (!section.has('digest'))
+    return output.type === 'mail' || (output.type === 'webhook' && !isPager(output))
+      ? common
+      : undefined;
+  const choice = section.required('digest', (value) =>
+    typeof value === 'object' ? 'own' : flag(value),
+  );
+  if (choice === false) return undefined;
+  if (isPager(output)) throw section.error('digest', 'a pager takes no digest');
+  if (choice === 'own') return readDigest(section.section('digest'));
+  if (!common) throw section.error('digest', 'needs a [digest] table, or give { at = "08:00" }');
+  return common;
+}
+
+function readDigest(section: Section): DigestConfig {
+  section.only('at', 'scope', 'severity');
+  const [hour, minute] = section.required('at', (value) => {
+    // TOML has a type for a time of day, which needs no quotes.
+    const given = value instanceof Date ? value.toISOString() : text(value);
+    const match = /^([01]?\d|2[0-3]):([0-5]\d)(:00(\.0+)?)?$/.exec(given);
+    if (!match) throw malformed(`${quoted(given)} is not a time of day (write "08:00")`);
+    return [Number(match[1]), Number(match[2])];
+  });
+  const anyScope = section.has('severity') ? SCOPES : (['internet'] as const);
+  return {
+    hour,
+    minute,
+    scopes: section.has('scope') ? section.list('scope', oneOf(SCOPES)) : anyScope,
+    severities: section.has('severity')
+      ? section.list('severity', oneOf(SEVERITIES))
+      : ['info', 'warning'],
+  };
+}
+
+/** It keeps an incident for each alarm, and wakes people. */
+export function isPager(output: OutputConfig): boolean {
+  return output.type === 'webhook' && ['pagerduty', 'alertmanager'].includes(output.format);
+}
+
+/** Each takes or refuses a message for itself. Only mail has more than one. */
+export function recipientsOf(output: OutputConfig): (string | undefined)[] {
+  if (output.type !== 'mail') return [undefined];
+  return [...new Set(output.to.map((address) => /<(.*)>$/.exec(address)?.[1] ?? address))];
 }
 
 function readSyslog(section: Section, enterprise: number): SyslogConfig {
@@ -196,6 +274,8 @@ function readWebhook(section: Section): WebhookConfig {
   const format = section.optional('format', oneOf(WEBHOOK_FORMATS)) ?? 'json';
   if (section.has('chat_id') !== (format === 'telegram'))
     throw section.error('chat_id', 'goes with format = "telegram", which needs it');
+  if (format === 'pagerduty' && !section.has('token'))
+    throw section.error('token', "is missing: it is the routing key of PagerDuty's integration");
   // A chat webhook's URL is its password, so the name holds only a digest of how it is given.
   const digest = section.required('url', (value) => {
     if (typeof value === 'string') requireHttpUrl(value);
@@ -204,9 +284,8 @@ function readWebhook(section: Section): WebhookConfig {
   return {
     type: 'webhook',
     name: `webhook ${digest}`,
-    leastSeverity: 'warning',
-    // Critical alarms have as many again, and Telegram takes 20 a minute in all.
-    perMinute: format === 'telegram' ? 10 : 20,
+    leastSeverity: format === 'pagerduty' ? 'critical' : 'warning',
+    perMinute: WEBHOOK_RATES[format],
     format,
     chatId: section.optional('chat_id', (value) =>
       typeof value === 'bigint' ? String(value) : text(value),

@@ -1,22 +1,35 @@
 /** What each service takes, within its limits. Outside text must not link, format or mention anyone. */
-import { printable, shortened } from '../../proto/text/printable.js';
+import { counted, printable, shortened } from '../../proto/text/printable.js';
 import { ALARM_SCHEMA, shownSeverity } from '../alarms/alarm.js';
-import type { Notification } from '../alarms/notification.js';
-import { alarmBrief, titleOf } from '../alarms/wording.js';
+import type { DigestGroup, Notification } from '../alarms/notification.js';
+import { alarmBrief, digestLines, titleOf } from '../alarms/wording.js';
 import type { WebhookConfig } from '../config/output-config.js';
 
 const DISCORD_CHARACTERS = 2000;
 const TELEGRAM_CHARACTERS = 4096;
 /** Teams takes 28 KB, and a character may need six bytes in JSON. */
 const TEAMS_CHARACTERS = 4000;
+const MOST_GROUPS = 20;
 
 function headline({ event, alarm }: Notification): string {
+  if (alarm.kind === 'digest') return 'beamwatch digest';
   return `beamwatch ${event}: ${shownSeverity(alarm)} ${titleOf(alarm)}`;
 }
 
-function brief({ alarm }: Notification, most: number): string {
+function brief({ alarm, digest }: Notification, most: number): string {
+  const lines = digest ? shortDigest(alarm.summary, digest, most) : alarmBrief(alarm);
   // Cutting must not leave half of a surrogate pair, which strict JSON readers refuse.
-  return Buffer.from(shortened(alarmBrief(alarm).map(printable).join('\n'), most)).toString();
+  return Buffer.from(shortened(lines.map(printable).join('\n'), most)).toString();
+}
+
+/** As many of the first groups as fit, and where to find the rest. */
+function shortDigest(summary: string, groups: DigestGroup[], most: number): string[] {
+  for (let count = Math.min(groups.length, MOST_GROUPS); ; count--) {
+    const rest = `and ${counted(groups.length - count, 'more group')}: run "beamwatch alarms"`;
+    const lines = [summary, ...digestLines(groups.slice(0, count), 1)];
+    if (count < groups.length) lines.push(rest);
+    if (count === 0 || lines.join('\n').length <= most) return lines;
+  }
 }
 
 function codeBlock(text: string): string {
@@ -25,7 +38,7 @@ function codeBlock(text: string): string {
 
 /** Slack and Mattermost show `text` and ignore the rest, which is for programs. */
 export function webhookBody(notification: Notification): object {
-  const { id, event, time, alarm } = notification;
+  const { id, event, time, alarm, digest } = notification;
   const text = brief(notification, Infinity)
     .replaceAll('@', '@\u200b')
     .replaceAll('&', '&amp;')
@@ -38,16 +51,17 @@ export function webhookBody(notification: Notification): object {
     event,
     time,
     alarm,
+    digest,
   };
 }
 
-function discordBody(notification: Notification): object {
+export function discordBody(notification: Notification): object {
   const head = `${headline(notification)}\n`;
   const room = DISCORD_CHARACTERS - head.length - codeBlock('').length;
   return { content: head + codeBlock(brief(notification, room)), allowed_mentions: { parse: [] } };
 }
 
-function teamsBody(notification: Notification): object {
+export function teamsBody(notification: Notification): object {
   // A TextBlock reads Markdown, in which a link needs its bracket and parenthesis to touch.
   const lines = brief(notification, TEAMS_CHARACTERS)
     .replace(/\](?=\()|<(?=\w)/g, '$&\u200b')
@@ -70,7 +84,7 @@ function teamsBody(notification: Notification): object {
   };
 }
 
-function telegramBody(notification: Notification, { chatId }: WebhookConfig): object {
+export function telegramBody(notification: Notification, { chatId }: WebhookConfig): object {
   const head = `${headline(notification)}\n`;
   const text = brief(notification, TELEGRAM_CHARACTERS - head.length);
   // As preformatted text, which Telegram does not search for links and mentions.
@@ -80,13 +94,3 @@ function telegramBody(notification: Notification, { chatId }: WebhookConfig): ob
     entities: [{ type: 'pre', offset: head.length, length: text.length }],
   };
 }
-
-export const BODIES: Record<
-  WebhookConfig['format'],
-  (notification: Notification, config: WebhookConfig) => object
-> = {
-  json: webhookBody,
-  discord: discordBody,
-  teams: teamsBody,
-  telegram: telegramBody,
-};

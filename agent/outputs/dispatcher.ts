@@ -3,7 +3,7 @@ import { LIMITS } from '../../proto/limits.js';
 import { type Alarm, type AlarmChange, type EventType, SEVERITIES } from '../alarms/alarm.js';
 import { notificationOf } from '../alarms/notification.js';
 import { alarmLine } from '../alarms/wording.js';
-import type { OutputConfig } from '../config/output-config.js';
+import { isPager, type OutputConfig } from '../config/output-config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import { AlarmStore, type Standing } from '../store/alarm-store.js';
@@ -51,16 +51,16 @@ export class Dispatcher {
 
   /** Puts these outputs in the place of those before. Their queues carry over by name. */
   async startOutputs(outputs: OutputConfig[], snmpEngine: () => SnmpEngine): Promise<void> {
-    const { queue, clock, log } = this;
+    const { queue, alarms, clock, log } = this;
     const outboxes = await Promise.all(
       outputs.map(
         async (output) =>
-          new Outbox(output, await createSender(output, snmpEngine), queue, clock, log),
+          new Outbox(output, await createSender(output, snmpEngine), { queue, alarms, clock, log }),
       ),
     );
     await this.stopOutputs();
     this.outboxes = outboxes;
-    for (const outbox of outboxes) outbox.wake();
+    for (const outbox of outboxes) outbox.start();
   }
 
   /** What is still under way after a short wait stays in the queue. */
@@ -126,6 +126,12 @@ export class Dispatcher {
     this.commit();
   }
 
+  followAcknowledgements(): void {
+    for (const { alarm, tracking } of this.alarms.newlyAcknowledged())
+      this.record({ alarm, tracking, addedPrefixes: [], event: undefined });
+    this.commit();
+  }
+
   private readMutes(): Mute[] {
     return orElse(() => new Mutes(this.database).active(this.clock.iso), []);
   }
@@ -138,6 +144,7 @@ export class Dispatcher {
         toldSeverity: UNTOLD,
         toldOutputs: [],
         acknowledgedAt: null,
+        seenAcknowledgement: null,
       };
     alarm.muted = mutes.some((mute) => silences(mute, alarm));
     // An alarm may outgrow its mute in a step that would not otherwise be worth a message.
@@ -162,11 +169,12 @@ export class Dispatcher {
       },
       standing,
     });
-    if (event === undefined) return [];
+    const acknowledgements = this.acknowledgementsOf(alarm, standing);
+    if (event === undefined) return acknowledgements;
     if (event === 'raised' || event === 'escalated') this.raised[presentSeverity]++;
     // Whoever was told of an alarm is told of its cure and its end, muted or not.
     const isRelief = event === 'cleared' || change.isCure === true;
-    if (!isRelief && (alarm.muted || alarm.acknowledgedAt !== null)) return [];
+    if (!isRelief && (alarm.muted || alarm.acknowledgedAt !== null)) return acknowledgements;
     const deliveries = this.deliveriesOf(alarm, event, standing, isRelief);
     const told = SEVERITIES.indexOf(presentSeverity);
     standing.toldSeverity =
@@ -183,6 +191,17 @@ export class Dispatcher {
     return deliveries;
   }
 
+  /** A pager keeps ringing until it hears that someone is on it. */
+  private acknowledgementsOf(alarm: Alarm, standing: Standing): Delivery[] {
+    const isNew = standing.acknowledgedAt !== null && standing.seenAcknowledgement === null;
+    standing.seenAcknowledgement = standing.acknowledgedAt;
+    if (!isNew || standing.toldSeverity === UNTOLD) return [];
+    const told = { ...alarm, presentSeverity: SEVERITIES[standing.toldSeverity] };
+    return this.outboxes
+      .filter((outbox) => isPager(outbox.config) && knows(outbox, standing, alarm))
+      .flatMap((outbox) => outbox.atOnce(notificationOf(told, 'updated')));
+  }
+
   private deliveriesOf(
     alarm: Alarm,
     event: EventType,
@@ -190,24 +209,28 @@ export class Dispatcher {
     isRelief: boolean,
   ): Delivery[] {
     const notification = notificationOf(alarm, event);
+    if (![UNTOLD, SEVERITIES.indexOf(alarm.presentSeverity)].includes(standing.toldSeverity))
+      notification.formerSeverity = SEVERITIES[standing.toldSeverity];
     const told = new Set(
       this.outboxes
         .filter((outbox) => knows(outbox, standing, alarm))
         .map(({ config }) => config.name),
     );
-    const deliveries = this.outboxes.flatMap((outbox): Delivery | [] => {
+    const deliveries = this.outboxes.flatMap((outbox) => {
       const output = outbox.config.name;
       // No rate limit holds back the end of an alarm that was sent: the receiver would show it for ever.
-      if (isRelief && told.has(output)) return { output, notification, held: false };
-      if (isRelief) return outbox.wasHeld(alarm.id) ? { output, notification, held: true } : [];
+      if (isRelief)
+        return told.has(output) ? outbox.atOnce(notification) : outbox.ifHeld(notification);
       if (!outbox.wants(alarm)) return [];
+      if (told.has(output))
+        return isPager(outbox.config)
+          ? outbox.atOnce(notification)
+          : outbox.withinRate(notification);
       // The first that an output hears of an alarm is always its raising.
-      const first = told.has(output)
-        ? notification
-        : ({ ...notification, event: 'raised' } as const);
-      const held = !outbox.admit(alarm);
-      if (!held) told.add(output);
-      return { output, notification: first, held };
+      const first = { ...notification, event: 'raised', formerSeverity: undefined } as const;
+      const planned = outbox.inDigest(first) ?? outbox.withinRate(first);
+      if (planned.some(({ held }) => !held)) told.add(output);
+      return planned;
     });
     standing.toldOutputs = event === 'cleared' ? [] : [...told];
     return deliveries;

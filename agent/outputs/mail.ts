@@ -2,18 +2,24 @@ import { readFileSync } from 'node:fs';
 import { createTransport, type SendMailOptions } from 'nodemailer';
 import { describeError, hasCode } from '../../proto/errors.js';
 import { printable } from '../../proto/text/printable.js';
-import { shownSeverity } from '../alarms/alarm.js';
+import { KINDS } from '../alarms/kinds.js';
 import type { Notification } from '../alarms/notification.js';
-import { alarmLine, titleOf } from '../alarms/wording.js';
+import { alarmLine, alarmSubject, digestLines } from '../alarms/wording.js';
 import type { MailConfig } from '../config/output-config.js';
 import { explain } from '../report/explain.js';
-import { Refusal, type Send, SEND_TIMEOUT_MS } from './output.js';
+import { explanation, Refusal, type Send, SEND_TIMEOUT_MS } from './output.js';
 
 /** The domain of Message-IDs, which need only be unique (RFC 2606). */
 const ID_DOMAIN = 'beamwatch.invalid';
 
+interface SmtpError {
+  command?: string;
+  response?: string;
+  responseCode?: number;
+}
+
 export function mailSender(config: MailConfig): Send {
-  return async (notification) => {
+  return async (notification, recipient) => {
     const { host, port, security, login, caFile } = config;
     const transport = createTransport({
       host,
@@ -28,33 +34,42 @@ export function mailSender(config: MailConfig): Send {
       socketTimeout: 6 * SEND_TIMEOUT_MS,
     });
     try {
-      await transport.sendMail(await messageOf(notification, config));
+      const envelope = { from: config.from, to: recipient ?? config.to };
+      await transport.sendMail({ ...(await messageOf(notification, config)), envelope });
       return 'confirmed';
     } catch (error) {
-      throw isRefusal(error) ? new Refusal(describeError(error)) : error;
+      const { command, response } = error as SmtpError;
+      const reason = explanation(
+        command === 'RCPT TO' ? `${recipient ?? ''}: ${response ?? ''}` : describeError(error),
+        login ? [login.password.reveal()] : [],
+      );
+      throw isRefusal(error) ? new Refusal(reason) : new Error(reason);
     } finally {
       transport.close();
     }
   };
 }
 
-/** RFC 5321, 4.2.1. A login that fails or is missing (530) is the session's fault, not the message's. */
+/** RFC 5321, 4.2.1. A refused login or sender is the configuration's fault, not the message's. */
 function isRefusal(error: unknown): boolean {
-  const { responseCode = 0 } = error as { responseCode?: number };
+  const { responseCode = 0, command } = error as SmtpError;
   return (
     responseCode >= 500 &&
     responseCode !== 530 &&
+    command !== 'MAIL FROM' &&
     (hasCode(error, 'EENVELOPE') || hasCode(error, 'EMESSAGE'))
   );
 }
 
 async function messageOf(
-  { id, event, time, alarm }: Notification,
+  { id, event, time, alarm, digest }: Notification,
   { from, to, attachReport }: MailConfig,
 ): Promise<SendMailOptions> {
   // An alarm can be raised more than once, so all its messages answer one that is never sent.
   const thread = `<${alarm.id}@${ID_DOMAIN}>`;
-  const subject = `${shownSeverity(alarm).toUpperCase()} ${titleOf(alarm)} [${alarm.id}]`;
+  const details = digest
+    ? [...digestLines(digest, Infinity), '', KINDS.digest.advice]
+    : explain(alarm);
   const report =
     attachReport &&
     event !== 'cleared' &&
@@ -64,7 +79,7 @@ async function messageOf(
     from,
     to,
     date: new Date(time),
-    subject: event === 'raised' ? subject : `Re: ${subject}`,
+    subject: printable(alarmSubject(alarm, event)),
     messageId: `<${id}@${ID_DOMAIN}>`,
     inReplyTo: thread,
     references: thread,
@@ -73,7 +88,7 @@ async function messageOf(
       'X-Beamwatch-Event': event,
       'X-Beamwatch-Scope': alarm.scope,
     },
-    text: `${[alarmLine(alarm, event), '', ...explain(alarm)].map(printable).join('\n')}\n`,
+    text: `${[alarmLine(alarm, event), '', ...details].map(printable).join('\n')}\n`,
     attachments: report ? [{ filename: `${alarm.id}.html`, content: report.html }] : [],
   };
 }

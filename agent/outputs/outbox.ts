@@ -1,188 +1,157 @@
-import { describeError } from '../../proto/errors.js';
-import { counted } from '../../proto/text/printable.js';
-import { HOUR, MINUTE } from '../../proto/text/time.js';
-import { type Alarm, atLeast, blankAlarm, SCOPES, SEVERITIES } from '../alarms/alarm.js';
-import { alarmId } from '../alarms/alarm-id.js';
+import { MINUTE, unixTime } from '../../proto/text/time.js';
+import { type Alarm, atLeast, SCOPES, SEVERITIES } from '../alarms/alarm.js';
 import { type Notification, notificationOf } from '../alarms/notification.js';
-import type { OutputConfig } from '../config/output-config.js';
+import { isPager, type OutputConfig, recipientsOf } from '../config/output-config.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Log } from '../runtime/log.js';
-import type { DeliveryQueue } from '../store/delivery-queue.js';
-import { Deferral, isFinal, type Send } from './output.js';
+import type { AlarmStore } from '../store/alarm-store.js';
+import type { Delivery, DeliveryQueue } from '../store/delivery-queue.js';
+import { Courier } from './courier.js';
+import type { Send } from './output.js';
+import { digestOf, lastDigestTime, stormSummaryOf } from './summaries.js';
 
-const LONGEST_BACKOFF_MS = 60_000;
-/** However long a receiver asks for, a mistake of its must not silence it for days. */
-const LONGEST_DEFERRAL = HOUR;
 /** A longer backlog is summarised like a storm, so that the queue stays bounded. */
 const MOST_PENDING = 10_000;
 
-/** One output's sender. Each works through its own queue, so a dead receiver delays no other. */
+export interface OutboxContext {
+  queue: DeliveryQueue;
+  alarms: AlarmStore;
+  clock: Clock;
+  log: Log;
+}
+
+/** Decides what one output is sent, and when: at once, in a storm's summary, or in the digest. */
 export class Outbox {
-  delivered = 0;
-  failures = 0;
   heldBack = 0;
-  refused = 0;
-  /** The last message that was set aside. */
-  refusal: { at: number; alarmId: string; reason: string } | undefined = undefined;
-  failure: { since: number; reason: string; attempts: number } | undefined = undefined;
+  /** One for each recipient. */
+  readonly couriers: Courier[];
 
   /** Critical alarms have an allowance of their own, which a storm of warnings cannot use up. */
   private readonly admitted = { critical: 0, other: 0 };
   /** The alarms in the next summary, which must not call them open once they have ended. */
   private readonly held = new Set<string>();
+  private readonly digested = new Set<string>();
+  private readonly digestQueue: string;
   private minuteEnd = 0;
-  private sending: Promise<void> | undefined;
-  private retry: NodeJS.Timeout | undefined;
-  private stopped = false;
 
   constructor(
     readonly config: OutputConfig,
-    private readonly send: Send,
-    private readonly queue: DeliveryQueue,
-    private readonly clock: Clock,
-    private readonly log: Log,
-  ) {}
-
-  get pending(): number {
-    return this.queue.pending(this.config.name);
-  }
-
-  /** The agent's health concerns every output. */
-  wants({ category, presentSeverity, scope }: Alarm): boolean {
-    const { leastSeverity, scopes = SCOPES } = this.config;
-    return (
-      category === 'health' || (atLeast(presentSeverity, leastSeverity) && scopes.includes(scope))
-    );
-  }
-
-  wasHeld(alarmId: string): boolean {
-    return this.held.has(alarmId);
-  }
-
-  /** Whether one more message is within the rate limit. */
-  admit({ id, presentSeverity }: Alarm): boolean {
-    const isWithinRate =
-      this.admitted[presentSeverity === 'critical' ? 'critical' : 'other']++ <
-      this.config.perMinute;
-    const isAdmitted = isWithinRate && (!this.failure || this.pending < MOST_PENDING);
-    if (!isAdmitted) {
-      this.heldBack++;
-      this.held.add(id);
-    }
-    return isAdmitted;
-  }
-
-  tick(): void {
-    if (this.clock.now < this.minuteEnd) return;
-    this.minuteEnd = this.clock.now + MINUTE;
-    this.admitted.critical = this.admitted.other = 0;
-    this.held.clear();
-    this.wake();
-    this.queue.foldHeld(this.config.name, (held) => summarise(held, this.clock));
-    this.wake();
-  }
-
-  wake(): void {
-    if (this.stopped || this.retry) return;
-    // A wake-up that comes as the last round ends must not be lost.
-    const round = (this.sending ?? Promise.resolve()).then(() => this.drain());
-    this.sending = round;
-    void round.then(() => {
-      if (this.sending === round) this.sending = undefined;
+    send: Send,
+    private readonly context: OutboxContext,
+  ) {
+    const { queue, clock, log } = context;
+    this.digestQueue = `${config.name} (digest)`;
+    this.couriers = recipientsOf(config).map((recipient) => {
+      const name = recipient === undefined ? config.name : `${config.name}, to ${recipient}`;
+      return new Courier(name, (notification) => send(notification, recipient), queue, clock, log);
     });
   }
 
-  /** Resolves when the message under way, if any, is through. */
+  /** The names under which its messages are stored. */
+  get queues(): string[] {
+    return [this.config.name, this.digestQueue, ...this.couriers.map(({ name }) => name)];
+  }
+
+  get pending(): number {
+    return Math.max(...this.couriers.map(({ pending }) => pending));
+  }
+
+  /** The agent's health concerns every output, but wakes nobody unless it is grave enough. */
+  wants({ category, presentSeverity, scope }: Alarm): boolean {
+    const { leastSeverity, scopes = SCOPES } = this.config;
+    const isGrave = atLeast(presentSeverity, leastSeverity);
+    return category === 'health'
+      ? isGrave || !isPager(this.config)
+      : isGrave && scopes.includes(scope);
+  }
+
+  /** For a message that no rate limit may hold back. */
+  atOnce(notification: Notification): Delivery[] {
+    return this.couriers.map(({ name }) => ({ output: name, notification, held: false }));
+  }
+
+  withinRate(notification: Notification): Delivery[] {
+    const { id, presentSeverity } = notification.alarm;
+    const isWithinRate =
+      this.admitted[presentSeverity === 'critical' ? 'critical' : 'other']++ <
+      this.config.perMinute;
+    const isClogged = ({ failure, pending }: Courier): boolean =>
+      failure !== undefined && pending >= MOST_PENDING;
+    if (isWithinRate && !this.couriers.every(isClogged)) return this.atOnce(notification);
+    this.heldBack++;
+    this.held.add(id);
+    return this.ifHeld(notification);
+  }
+
+  ifHeld(notification: Notification): Delivery[] {
+    const output = this.config.name;
+    return this.held.has(notification.alarm.id) ? [{ output, notification, held: true }] : [];
+  }
+
+  /** Undefined for an alarm that is not to wait for the digest. */
+  inDigest(notification: Notification): Delivery[] | undefined {
+    const { digest } = this.config;
+    const { id, category, scope, presentSeverity } = notification.alarm;
+    if (category === 'health' || !digest) return undefined;
+    if (!digest.scopes.includes(scope) || !digest.severities.includes(presentSeverity))
+      return undefined;
+    if (this.digested.has(id)) return [];
+    this.digested.add(id);
+    return [{ output: this.digestQueue, notification, held: true }];
+  }
+
+  start(): void {
+    // Formats 1 and 2 have one queue for all of an output's recipients.
+    if (this.config.type === 'mail')
+      this.context.queue.redistribute(this.config.name, (message) => this.atOnce(message));
+    this.wake();
+  }
+
+  tick(): void {
+    const { clock, queue } = this.context;
+    if (clock.now < this.minuteEnd) return;
+    this.minuteEnd = clock.now + MINUTE;
+    this.admitted.critical = this.admitted.other = 0;
+    this.held.clear();
+    // Alertmanager keeps its alerts in memory alone.
+    if (this.config.type === 'webhook' && this.config.format === 'alertmanager')
+      for (const courier of this.couriers) courier.reminders = this.reminders();
+    // Couriers start on the next turn, and so even if the disk refuses what follows.
+    this.wake();
+    queue.foldHeld(this.config.name, (held) => this.atOnce(stormSummaryOf(held, clock)));
+    this.sendDigestIfDue();
+  }
+
+  wake(): void {
+    for (const courier of this.couriers) courier.wake();
+  }
+
   async stop(): Promise<void> {
-    this.stopped = true;
-    clearTimeout(this.retry);
-    await this.sending;
+    await Promise.all(this.couriers.map((courier) => courier.stop()));
   }
 
-  private async drain(): Promise<void> {
-    const { name } = this.config;
-    try {
-      while (!this.stopped && !this.retry) {
-        const delivery = this.queue.next(name);
-        if (!delivery) return;
-        if (!(await this.attempt(delivery.notification))) {
-          delivery.finish();
-          continue;
-        }
-        delivery.finish();
-        this.delivered++;
-        if (this.failure) this.log('info', `${name}: delivering again`);
-        this.failure = undefined;
-      }
-    } catch (error) {
-      this.backOff(describeError(error), error instanceof Deferral ? error.seconds : 0);
+  /** It is due once its time has passed over the oldest entry, so a restart cannot skip it. */
+  private sendDigestIfDue(): void {
+    const { clock, queue, alarms } = this.context;
+    const { digest } = this.config;
+    const oldest = queue.oldestHeld(this.digestQueue);
+    if (!oldest || (digest && unixTime(oldest.time) >= lastDigestTime(digest, clock.calendar)))
+      return;
+    this.digested.clear();
+    queue.foldHeld(this.digestQueue, (held) => {
+      const current = held.map(({ alarm }) => alarms.find(alarm.id) ?? alarm);
+      return this.atOnce(digestOf(current, oldest.time, clock));
+    });
+  }
+
+  /** The open alarms, each as this output was last told of it. */
+  private *reminders(): Generator<Notification, undefined> {
+    const { alarms } = this.context;
+    for (const id of alarms.toldTo(this.config.name)) {
+      const [alarm, standing] = [alarms.find(id), alarms.standing(id)];
+      if (alarm?.state !== 'open' || !standing || standing.toldSeverity < 0) continue;
+      const told = { ...alarm, presentSeverity: SEVERITIES[standing.toldSeverity] };
+      if (this.wants(told)) yield notificationOf(told, 'updated');
     }
   }
-
-  /** Returns false for a message that can never be sent, which must not block those behind it. */
-  private async attempt(notification: Notification): Promise<boolean> {
-    try {
-      await this.send(notification);
-      return true;
-    } catch (error) {
-      if (!isFinal(error)) throw error;
-      const { alarm } = notification;
-      const reason = describeError(error);
-      this.queue.setAside(this.config.name, notification, reason);
-      this.log('error', `${this.config.name}: set aside the message on ${alarm.id}: ${reason}`);
-      this.refused++;
-      this.failure = undefined;
-      // Or the alarm about a refusal would renew itself for ever.
-      if (alarm.kind !== 'output-refused')
-        this.refusal = { at: this.clock.now, alarmId: alarm.id, reason };
-      return false;
-    }
-  }
-
-  private backOff(reason: string, askedSeconds: number): void {
-    if (reason !== this.failure?.reason)
-      this.log('warning', `${this.config.name}: ${reason}; will keep trying`);
-    this.failures++;
-    this.failure = {
-      since: this.failure?.since ?? this.clock.now,
-      reason,
-      attempts: (this.failure?.attempts ?? 0) + 1,
-    };
-    if (this.stopped) return;
-    this.retry = setTimeout(
-      () => {
-        this.retry = undefined;
-        this.wake();
-      },
-      Math.max(
-        1000 * Math.min(LONGEST_DEFERRAL, askedSeconds),
-        Math.min(LONGEST_BACKOFF_MS, 250 * 2 ** this.failure.attempts),
-      ),
-    );
-  }
-}
-
-function summarise(held: Notification[], clock: Clock): Notification {
-  const latest = [...new Map(held.map(({ alarm }) => [alarm.id, alarm])).values()];
-  const open = latest
-    .filter(({ state }) => state === 'open')
-    .sort((a, b) => SEVERITIES.indexOf(b.presentSeverity) - SEVERITIES.indexOf(a.presentSeverity));
-  const critical = open.filter(({ presentSeverity }) => presentSeverity === 'critical').length;
-  const gravest = open
-    .slice(0, 5)
-    .map(({ id }) => id)
-    .join(', ');
-  const summary = `The rate limit held back ${counted(held.length, 'message')} on ${counted(latest.length, 'alarm')}: ${open.length} open, ${critical} of them critical${gravest && `; first ${gravest}`}.`;
-  const alarm = blankAlarm(alarmId(held[0].id, clock.calendar), 'storm-summary', clock.iso);
-  const severity = open.at(0)?.presentSeverity ?? 'warning';
-  return notificationOf(
-    {
-      ...alarm,
-      summary,
-      scope: (open.at(0) ?? latest[0]).scope,
-      severity,
-      presentSeverity: severity,
-    },
-    'raised',
-  );
 }

@@ -1,9 +1,9 @@
 import { describeError } from '../../proto/errors.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
-import { type Alarm, blankAlarm } from '../alarms/alarm.js';
+import { type Alarm, blankAlarm, clearing } from '../alarms/alarm.js';
 import { alarmId } from '../alarms/alarm-id.js';
 import { notificationOf } from '../alarms/notification.js';
-import type { OutputConfig } from '../config/output-config.js';
+import { type OutputConfig, recipientsOf } from '../config/output-config.js';
 import { createSender } from './senders.js';
 import type { SnmpEngine } from './snmp-engine.js';
 
@@ -22,15 +22,28 @@ export async function tryOutputs(
   outputs: OutputConfig[],
   engine: () => SnmpEngine,
 ): Promise<TrialResults> {
-  const notification = notificationOf(testAlarm(), 'raised');
+  const alarm = testAlarm();
+  const notification = notificationOf(alarm, 'raised');
+  const ending = notificationOf(
+    { ...alarm, ...clearing(alarm.raisedAt, 'it was a test') },
+    'cleared',
+  );
   const results = await Promise.all(
     outputs.map(async (output) => {
-      try {
-        const send = await createSender(output, engine);
-        return { output: output.name, ok: true, result: OUTCOMES[await send(notification)] };
-      } catch (error) {
-        return { output: output.name, ok: false, result: describeError(error) };
+      const outcomes: { ok: boolean; result: string }[] = [];
+      for (const recipient of recipientsOf(output)) {
+        try {
+          const send = await createSender(output, engine);
+          outcomes.push({ ok: true, result: OUTCOMES[await send(notification, recipient)] });
+          // Nothing else would ever resolve the incident.
+          if (output.type === 'webhook' && output.format === 'pagerduty') await send(ending);
+        } catch (error) {
+          outcomes.push({ ok: false, result: describeError(error) });
+        }
       }
+      const failures = outcomes.filter(({ ok }) => !ok).map(({ result }) => result);
+      const ok = failures.length === 0;
+      return { output: output.name, ok, result: ok ? outcomes[0].result : failures.join('; ') };
     }),
   );
   return { id: notification.alarm.id, results };

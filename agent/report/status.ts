@@ -84,6 +84,8 @@ export interface Status {
     heldBack: number;
     refused: number;
     error: string | null;
+    /** Why the last message that was set aside was refused. */
+    lastRefusal: string | null;
   }[];
   snmpEngineId: string;
   openAlarms: OpenCounts;

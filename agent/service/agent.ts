@@ -160,6 +160,7 @@ export class Agent {
     this.health.reconcile(this.selfCheck.conditions());
     this.dispatcher.commit();
     this.dispatcher.followMutes();
+    this.dispatcher.followAcknowledgements();
   }
 
   status(): Status {

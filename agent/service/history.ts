@@ -37,7 +37,7 @@ export function pruneHistory({
   const before = Math.min(clock.now, clock.calendar) - config.store.keep;
   pipeline.options.runTask(dispatcher.alarms.prune(before, config.store.mostAlarms));
   const orphans = dispatcher.queue.pruneOrphans(
-    config.outputs.map(({ name }) => name),
+    dispatcher.outboxes.flatMap(({ queues }) => queues),
     isoTime(before),
   );
   if (orphans > 0)

@@ -163,13 +163,8 @@ export class SelfCheck {
 
   private *outputs(): Generator<Condition> {
     const { dispatcher, clock, health } = this.parts;
-    for (const {
-      config: { name },
-      failure,
-      delivered,
-      refused,
-      refusal,
-    } of dispatcher.outboxes) {
+    const couriers = dispatcher.outboxes.flatMap((outbox) => outbox.couriers);
+    for (const { name, failure, delivered, refused, refusal } of couriers) {
       if (refusal && clock.now < refusal.at + HOUR)
         yield {
           kind: 'output-refused',

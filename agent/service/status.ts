@@ -2,6 +2,7 @@ import { rounded } from '../../proto/statistics.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { VERSION } from '../../proto/version.js';
 import { formatEndpoint } from '../config/endpoint.js';
+import type { Outbox } from '../outputs/outbox.js';
 import type { RouterStatus, Status, ViewStatus } from '../report/status.js';
 import type { Clock } from '../runtime/clock.js';
 import type { PeerView } from '../sessions/session.js';
@@ -69,17 +70,7 @@ export function statusOf(agent: Reported): Status {
       : null,
     outside: outsideStatus(agent),
     routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
-    outputs: dispatcher.outboxes.map(
-      ({ config, pending, delivered, failures, heldBack, refused, failure }) => ({
-        name: config.name,
-        pending,
-        delivered,
-        failures,
-        heldBack,
-        refused,
-        error: failure?.reason ?? null,
-      }),
-    ),
+    outputs: dispatcher.outboxes.map(outputStatus),
     snmpEngineId: agent.snmpEngine().id,
     openAlarms: dispatcher.alarms.openCounts(),
     openAlarmsByScope: dispatcher.alarms.openByScope(),
@@ -91,6 +82,21 @@ export function statusOf(agent: Reported): Status {
       summary,
     })),
     advice: [...adviceFor(agent)],
+  };
+}
+
+function outputStatus({ config, pending, heldBack, couriers }: Outbox): Status['outputs'][number] {
+  const sum = (count: 'failures' | 'refused'): number =>
+    couriers.reduce((total, courier) => total + courier[count], 0);
+  return {
+    name: config.name,
+    pending,
+    delivered: Math.max(...couriers.map(({ delivered }) => delivered)),
+    failures: sum('failures'),
+    heldBack,
+    refused: sum('refused'),
+    error: couriers.flatMap(({ failure }) => failure?.reason ?? []).join('; ') || null,
+    lastRefusal: couriers.flatMap(({ refusal }) => refusal?.reason ?? []).join('; ') || null,
   };
 }
 

@@ -43,6 +43,8 @@ export interface Standing {
   /** The outputs that have been sent it; null where an older release did not record them. */
   toldOutputs: string[] | null;
   acknowledgedAt: string | null;
+  /** The acknowledgement that the agent knew of when it last stored the alarm. */
+  seenAcknowledgement: string | null;
 }
 
 /** By present severity. */
@@ -74,7 +76,8 @@ export class AlarmStore {
         record = @record, tracking = @tracking`);
     this.addPrefix = database.prepare('INSERT OR IGNORE INTO alarm_prefixes VALUES (?, ?)');
     this.selectStanding = database.prepare(
-      'SELECT told_severity AS toldSeverity, told_outputs AS toldOutputs, acknowledged_at AS acknowledgedAt FROM alarms WHERE id = ?',
+      `SELECT told_severity AS toldSeverity, told_outputs AS toldOutputs, acknowledged_at AS acknowledgedAt,
+        record ->> 'acknowledgedAt' AS seenAcknowledgement FROM alarms WHERE id = ?`,
     );
     this.selectPrefixes = database
       .prepare<[string], string>('SELECT prefix FROM alarm_prefixes WHERE alarm = ? ORDER BY rowid')
@@ -107,6 +110,18 @@ export class AlarmStore {
   standing(id: string): Standing | undefined {
     const row = this.selectStanding.get(id);
     return row && { ...row, toldOutputs: JSON.parse(row.toldOutputs ?? 'null') as string[] | null };
+  }
+
+  find(id: string): Alarm | undefined {
+    const row = this.database.prepare<[string], Row>('SELECT * FROM alarms WHERE id = ?').get(id);
+    return row && toAlarm(row);
+  }
+
+  /** The ids of the open alarms that this output has been sent. */
+  toldTo(output: string): string[] {
+    const query =
+      "SELECT id FROM alarms WHERE state = 'open' AND ? IN (SELECT value FROM json_each(told_outputs))";
+    return this.database.prepare<[string], string>(query).pluck().all(output);
   }
 
   /** Takes an id, or enough of its start to be unambiguous. */
@@ -163,13 +178,12 @@ export class AlarmStore {
 
   /** Open alarms that are worth a message, with their first prefixes. */
   loud(): StoredAlarm[] {
-    const rows = this.database
-      .prepare<[], Row>("SELECT * FROM alarms WHERE state = 'open' AND severity > 0")
-      .all();
-    return rows.map((row) => ({
-      alarm: toAlarm(row),
-      tracking: JSON.parse(row.tracking) as Tracking,
-    }));
+    return this.openWhere('severity > 0');
+  }
+
+  /** The command writes to the database alone, so this is how the agent learns of it. */
+  newlyAcknowledged(): StoredAlarm[] {
+    return this.openWhere("acknowledged_at IS NOT NULL AND record ->> 'acknowledgedAt' IS NULL");
   }
 
   acknowledge(id: string, time: string): void {
@@ -220,6 +234,14 @@ export class AlarmStore {
       if (surplus <= 0 || deleteLeast.run(Math.min(surplus, PRUNE_BATCH)).changes === 0) return;
       yield;
     }
+  }
+
+  private openWhere(condition: string): StoredAlarm[] {
+    const query = `SELECT * FROM alarms WHERE state = 'open' AND ${condition}`;
+    return this.database
+      .prepare<[], Row>(query)
+      .all()
+      .map((row) => ({ alarm: toAlarm(row), tracking: JSON.parse(row.tracking) as Tracking }));
   }
 
   private matches(alarm: Alarm, { prefix, asn, scopes }: AlarmFilter): boolean {

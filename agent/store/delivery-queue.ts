@@ -3,14 +3,16 @@ import type { Notification } from '../alarms/notification.js';
 import type { Connection } from './database.js';
 
 export interface Delivery {
+  /** The queue: an output's, or that of one of its recipients or of its digest. */
   output: string;
   notification: Notification;
-  /** Over the output's rate limit: it waits to be folded into a summary. */
+  /** It waits to be folded into a storm's summary or a digest. */
   held: boolean;
 }
 
 const MOST_IN_MEMORY = 10_000;
 const MOST_REFUSED = 1000;
+const MOST_FOLDED = 2000;
 
 /** What each output has still to send, in order. While the disk is full, it overflows to memory. */
 export class DeliveryQueue {
@@ -69,8 +71,15 @@ export class DeliveryQueue {
     );
   }
 
-  /** Replaces an output's held deliveries with the one that `summarise` makes of them. */
-  foldHeld(output: string, summarise: (held: Notification[]) => Notification): void {
+  oldestHeld(output: string): Notification | undefined {
+    return (
+      this.select(output, true, 1).at(0) ??
+      this.inMemory.find((delivery) => delivery.output === output && delivery.held)
+    )?.notification;
+  }
+
+  /** Replaces an output's held deliveries with those that `summarise` makes of them. */
+  foldHeld(output: string, summarise: (held: Notification[]) => Delivery[]): void {
     const inMemory = this.inMemory.filter(
       (delivery) => delivery.output === output && delivery.held,
     );
@@ -78,29 +87,18 @@ export class DeliveryQueue {
       this.inMemory = this.inMemory.filter(
         (delivery) => !delivery.held || delivery.output !== output,
       );
-      this.keep([
-        {
-          output,
-          held: false,
-          notification: summarise(inMemory.map(({ notification }) => notification)),
-        },
-      ]);
+      this.keep(summarise(inMemory.map(({ notification }) => notification)));
     }
-    const rows = this.select(output, true, 2000);
-    if (rows.length === 0) return;
-    this.database.transaction(() => {
-      this.database
-        .prepare('DELETE FROM deliveries WHERE output = ? AND held = 1 AND id <= ?')
-        .run(output, rows[rows.length - 1].id);
-      this.store([
-        {
-          output,
-          held: false,
-          notification: summarise(rows.map(({ notification }) => notification)),
-        },
-      ]);
-    })();
-    this.stored();
+    this.replace(output, true, summarise);
+  }
+
+  /** Moves what an output has still to send into other queues. */
+  redistribute(output: string, deliveriesOf: (notification: Notification) => Delivery[]): void {
+    try {
+      while (this.replace(output, false, (waiting) => waiting.flatMap(deliveriesOf)));
+    } catch {
+      // On a full disk they stay where they are, until the next start or reload.
+    }
   }
 
   /** Keeps a message that its receiver will never take, for whoever wants to know why. */
@@ -122,6 +120,24 @@ export class DeliveryQueue {
     const query =
       "DELETE FROM deliveries WHERE output NOT IN (SELECT value FROM json_each(?)) AND notification ->> 'time' < ?";
     return this.database.prepare(query).run(JSON.stringify(outputs), before).changes;
+  }
+
+  /** Returns whether there was anything to replace. */
+  private replace(
+    output: string,
+    held: boolean,
+    successors: (notifications: Notification[]) => Delivery[],
+  ): boolean {
+    const rows = this.select(output, held, MOST_FOLDED);
+    if (rows.length === 0) return false;
+    this.database.transaction(() => {
+      this.database
+        .prepare('DELETE FROM deliveries WHERE output = ? AND held = ? AND id <= ?')
+        .run(output, Number(held), rows[rows.length - 1].id);
+      this.store(successors(rows.map(({ notification }) => notification)));
+    })();
+    this.stored();
+    return true;
   }
 
   private select(

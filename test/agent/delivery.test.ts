@@ -13,21 +13,16 @@ import { Mutes } from '../../agent/store/mutes.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
 import { until } from '../../scripts/support/running-agent.js';
 
-function bench(config = {}, receive = () => undefined) {
-  const [clock, database, sent] = [
-    Object.assign(new Clock(), { now: 1_700_000_000 }),
-    openDatabase(':memory:'),
-    [],
-  ];
+function bench(config = {}, receive = () => undefined, database = openDatabase(':memory:')) {
+  const [clock, sent] = [Object.assign(new Clock(), { now: 1_700_000_000 }), []];
   const dispatcher = new Dispatcher(database, clock, () => undefined);
   const outbox = new Outbox(
     { name: 'out', leastSeverity: 'warning', perMinute: 100, ...config },
-    async (notification) => (receive(notification), sent.push(notification)),
-    dispatcher.queue,
-    clock,
-    () => undefined,
+    async (notification, to) => (receive(notification, to), sent.push({ ...notification, to })),
+    { queue: dispatcher.queue, alarms: dispatcher.alarms, clock, log: () => undefined },
   );
   dispatcher.outboxes = [outbox];
+  outbox.start();
   outbox.tick();
   const record = (id, severity, event, fields = {}, isNews = false, isCure = false) => {
     dispatcher.record({
@@ -53,7 +48,7 @@ function bench(config = {}, receive = () => undefined) {
           `${event} ${alarm.kind === 'storm-summary' ? alarm.summary : alarm.id}`,
       ),
     );
-  return { clock, database, dispatcher, outbox, record, drained };
+  return { clock, database, dispatcher, outbox, record, drained, sent };
 }
 
 t.test(
@@ -180,7 +175,7 @@ t.test('a message that is refused for good is set aside, and blocks nothing', as
     if (alarm.id === 'a') throw new Refusal('HTTP status 400');
   });
   for (const id of 'ab') record(id, 'warning', 'raised');
-  t.same([await drained(), outbox.refused], [['raised b'], 1]);
+  t.same([await drained(), outbox.couriers[0].refused], [['raised b'], 1]);
   t.match(database.prepare('SELECT * FROM refused').all(), [
     { output: 'out', reason: 'HTTP status 400' },
   ]);
@@ -226,4 +221,71 @@ t.test('a cure reaches whoever was paged, and a relapse pages again', async (t) 
   record('a', 'critical', 'escalated');
   t.match(dispatcher.alarms.openCounts(), { critical: 1, warning: 0, unhandled: 'critical' });
   t.same(await drained(), ['raised a', 'updated a', 'escalated a']);
+});
+
+t.test('a recipient that is deferred keeps its order, and delays no other', async (t) => {
+  let isBusy = true;
+  const { outbox, record, drained, sent } = bench(
+    { type: 'mail', to: ['NOC <a@example.net>', 'b@example.net', 'c@example.net'] },
+    (_, to) => {
+      if (to === 'c@example.net') throw new Refusal('550');
+      if (to === 'a@example.net' && isBusy) throw new Error('451');
+    },
+  );
+  record('x', 'warning', 'raised');
+  record('x', 'warning', 'cleared');
+  await until('the other', () => sent.length === 2);
+  isBusy = false;
+  await drained();
+  t.same(
+    sent.map(({ to, event }) => `${to[0]} ${event}`),
+    ['b raised', 'b cleared', 'a raised', 'a cleared'],
+  );
+  t.match(outbox.couriers[2], { name: 'out, to c@example.net', refused: 2 });
+});
+
+t.test('mail that an earlier format has queued reaches each recipient', async (t) => {
+  const { dispatcher, database, clock, outbox } = bench();
+  await outbox.stop();
+  const notification = notificationOf(blankAlarm('old', 'route-leak', clock.iso), 'raised');
+  dispatcher.queue.store([{ output: 'out', held: false, notification }]);
+  const later = bench(
+    { type: 'mail', to: ['a@example.net', 'b@example.net'] },
+    undefined,
+    database,
+  );
+  t.same(await later.drained(), ['raised old', 'raised old']);
+});
+
+t.test('a digest is grouped and ranked, comes once, and survives a restart', async (t) => {
+  const due = new Date(1000 * (1_700_000_000 + 3 * 3600));
+  const digest = {
+    hour: due.getHours(),
+    minute: due.getMinutes(),
+    scopes: ['internet'],
+    severities: ['warning'],
+  };
+  const by = (asn, prefixCount = 1) => ({ scope: 'internet', responsible: [asn], prefixCount });
+  const first = bench({ digest });
+  first.record('gone', 'warning', 'raised', by(1, 900));
+  first.record('gone', 'warning', 'cleared', by(1, 900));
+  first.record('small', 'warning', 'raised', by(2));
+  first.record('twin', 'warning', 'raised', by(3, 5));
+  first.record('twin', 'warning', 'updated', by(3, 5));
+  first.record('large', 'warning', 'raised', by(3, 50));
+  first.record('mine', 'warning', 'raised');
+  first.record('small', 'critical', 'escalated', by(2));
+  t.same(await first.drained(), ['raised mine', 'raised small']);
+  await first.outbox.stop();
+
+  const { clock, outbox, drained, sent } = bench({ digest }, undefined, first.database);
+  const after = (seconds) => ((clock.now += seconds), outbox.tick(), drained());
+  t.same(await after(2 * 3600), []);
+  await after(5 * 3600);
+  t.equal((await after(DAY)).length, 1);
+  t.match(sent[0].alarm, { kind: 'digest', summary: /^4 alarms since .*, 3 still open/ });
+  t.same(
+    sent[0].digest.map(({ alarms, open }) => `${alarms} ${open}`),
+    ['small 1', 'large,twin 2', 'gone 0'],
+  );
 });

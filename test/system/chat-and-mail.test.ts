@@ -9,10 +9,20 @@ import { notificationOf } from '../../agent/alarms/notification.js';
 import { parseConfig } from '../../agent/config/config.js';
 import { isFinal } from '../../agent/outputs/output.js';
 import { createSender } from '../../agent/outputs/senders.js';
-import { DAY } from '../../proto/text/time.js';
+import { databasePath, openDatabase } from '../../agent/store/database.js';
+import { DAY, isoTime, wallClock } from '../../proto/text/time.js';
 import { AGENT, freePort, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
-import { needs, run, startAgent, startProgram } from '../support/environment.js';
+import { initiation, monitoring } from '../../scripts/support/wire.js';
+import {
+  beamwatch,
+  needs,
+  run,
+  startAgent,
+  startProgram,
+  writeScratch,
+} from '../support/environment.js';
+import { OWN_CONFIG, UPSTREAMS } from '../support/lab.js';
 import { certificate, startSnmptrapd } from '../support/receivers.js';
 
 const AIOSMTPD = '/usr/lib/python3/dist-packages/aiosmtpd';
@@ -23,6 +33,10 @@ const notification = (event = 'raised') =>
     {
       ...blankAlarm('bw1', 'route-leak', '2026-01-01T00:00:00Z'),
       severity: 'warning',
+      presentSeverity: 'warning',
+      prefixes: ['192.0.2.0/24'],
+      prefixCount: 3,
+      responsible: [7],
       summary: HOSTILE,
     },
     event,
@@ -74,11 +88,31 @@ t.test("each chat format keeps to its service's limits, and failures are told ap
       'confirmed',
     );
   const failures = await Promise.all(
-    [400, 404, 408, 429, 503].map((code) =>
+    [400, 404, 302, 401, 403, 408, 429, 503].map((code) =>
       send(code).catch((error) => (isFinal(error) ? 'final' : error.seconds)),
     ),
   );
-  t.same(failures, ['final', 'final', 2.5, 2.5, 7]);
+  t.same(failures, ['final', 'final', 2.5, 2.5, 2.5, 2.5, 2.5, 7]);
+});
+
+t.test("a receiver's explanation is passed on, short and without secrets", async (t) => {
+  const asked = [];
+  const server = createServer(({ url, headers }, response) => {
+    asked.push([url, headers['user-agent']]);
+    const message = `no hook at ${url} for ${headers.authorization}, nor ${url.split(/[/?]/)[5]}\n${'x'.repeat(900)}`;
+    response.writeHead(400).end(JSON.stringify({ message }));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close());
+  const send = await senderFor(
+    `[[webhook]]\nurl = "http://127.0.0.1:${server.address().port}/api/webhooks/1/sesame77"\ntoken = "hunter"\nformat = "discord"`,
+  );
+  const { message } = await send(notification()).catch((error) => error);
+  t.match(
+    message,
+    /^HTTP status 400: no hook at \[secret\] for Bearer \[secret\], nor \[secret\] x{100,250}\.\.\.$/,
+  );
+  t.match(asked, [['/api/v10/webhooks/1/sesame77?wait=true', /^beamwatch\/\d/]]);
 });
 
 async function startMailServer(t, mode) {
@@ -90,6 +124,10 @@ from aiosmtpd.smtp import AuthResult
 tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
 tls.load_cert_chain("${cert}", "${key}")
 class Handler:
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if "stranger" in address: return "550 5.7.1 no relaying"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
     async def handle_DATA(self, server, session, envelope):
         if "nobody" in envelope.rcpt_tos[0]: return "550 no such user"
         if "busy" in envelope.rcpt_tos[0]: return "451 try later"
@@ -121,8 +159,8 @@ for (const mode of ['starttls', 'tls']) {
       const send = await senderFor(config('noc'));
       for (const event of ['raised', 'cleared']) await send(notification(event));
       t.match(mails(), [
-        /^Subject: WARNING Route leak \[bw1\]/m,
-        /^Subject: Re: WARNING Route leak \[bw1\]/m,
+        /^Subject: WARNING Route leak: 192.0.2.0\/24 and 2 more, suspect AS7 \[bw1\]/m,
+        /^Subject: CLEARED Route leak: 192.0.2.0\/24/m,
       ]);
       for (const mail of mails()) t.match(mail, /^References: <bw1@beamwatch.invalid>/m);
       const isGivenUp = async (text) => (await senderFor(text))(notification()).catch(isFinal);
@@ -165,6 +203,50 @@ t.test(
         { code: 0 },
         'as under ExecReload=',
       );
+  },
+);
+
+t.test(
+  'test-alarm names the one recipient that is refused',
+  needs(AIOSMTPD, 'openssl'),
+  async (t) => {
+    const { config, mails } = await startMailServer(t, 'starttls');
+    const both = config('noc').replace(/^to = (.*)/m, 'to = [$1, "stranger@example.org"]');
+    t.match(await beamwatch('test-alarm', '--config', writeScratch('mail.toml', both)), {
+      code: 1,
+      stdout: /^FAILED.* stranger@example.org: 550 5.7.1 no relaying/,
+    });
+    t.equal(mails().length, 1);
+  },
+);
+
+t.test(
+  'a digest that fell due while the agent was stopped is mailed',
+  needs(AIOSMTPD, 'openssl'),
+  async (t) => {
+    const { config, mails } = await startMailServer(t, 'starttls');
+    const later = new Date(Date.now() + 3_600_000).toTimeString().slice(0, 5);
+    const settings = `${config('noc')}[digest]\nat = "${later}"\nseverity = "critical"\n[detection]\nhold = "0s"\n${OWN_CONFIG}`;
+    const agent = await startAgent(t, { config: settings });
+    await agent.connect(
+      initiation('edge'),
+      monitoring(UPSTREAMS[0], { announce: ['198.51.100.0/24'], path: [64601, 666] }),
+    );
+    await until('the alarm', () => agent.alarms().some(({ severity }) => severity === 'critical'));
+    await agent.stop();
+    t.notMatch(mails().join(), /hijacked/);
+    const database = openDatabase(databasePath(agent.stateDir));
+    database.exec(
+      `UPDATE deliveries SET notification = json_set(notification, '$.time', '${isoTime(wallClock() - DAY)}')`,
+    );
+    database.close();
+    await startAgent(t, { config: settings, stateDir: agent.stateDir });
+    t.match(
+      await until('the digest', () =>
+        mails().find((mail) => mail.includes('Subject: Digest: 1 alarm')),
+      ),
+      /Your network\s+Your prefix is hijacked, suspect AS666: 1 alarm, 1 open\s+198.51.100.0\/24; bw/,
+    );
   },
 );
 
