@@ -18,6 +18,7 @@ import type { Framing } from '../framer.js';
 import { LIMITS } from '../limits.js';
 import { Reader, uint32At } from '../reader.js';
 import { wireText } from '../text/printable.js';
+import { readPeerDownReason } from './peer-down.js';
 import { type BmpPeer, PeerHeader } from './peer-header.js';
 
 /** Message types of RFC 7854, 4.1. Statistics, mirroring and unknown types are skipped. */
@@ -31,19 +32,6 @@ const SYS_DESCR = 1;
 const SYS_NAME = 2;
 const TABLE_NAME = 3;
 const TERMINATION_REASON = 1;
-
-/** RFC 7854, 4.9 and RFC 9069, 5.3. */
-const PEER_DOWN_REASONS = [
-  'no reason given',
-  'the router sent a NOTIFICATION',
-  'the router closed the session',
-  'the peer sent a NOTIFICATION',
-  'the peer closed the session',
-  'monitoring of this peer was switched off',
-  'the router closed the instance',
-];
-
-const MONITORING_ENDED = 5;
 
 /** RFC 7854, 4.5. */
 const TERMINATION_REASONS = [
@@ -190,13 +178,7 @@ export class BmpDecoder extends FramedDecoder {
 
   private readPeerDown(reader: Reader): void {
     const peer = this.readPeer(reader, true);
-    const code = reader.remaining > 0 ? reader.u8() : 0;
-    let reason = PEER_DOWN_REASONS.at(code) ?? `reason ${code}`;
-    if ((code === 1 || code === 3) && startsWithMarker(reader) && reader.remaining >= 21) {
-      reader.skip(19);
-      reason += ` (code ${reader.u8()}, subcode ${reader.u8()})`;
-    }
-    this.sink.peerDown?.(peer, { reason, isStillUp: code === MONITORING_ENDED });
+    this.sink.peerDown?.(peer, readPeerDownReason(reader));
   }
 
   private readInitiation(reader: Reader): void {

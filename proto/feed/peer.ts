@@ -37,6 +37,11 @@ export function isSameSpeaker(peer: Peer, asn: number, identifier = 0): boolean 
 /** Why a peer is no longer reported. */
 export interface PeerDown {
   reason: string;
+  closedBy?: 'router' | 'peer';
+  /** A NOTIFICATION gave the reason. */
+  isExplained?: boolean;
+  /** RFC 4486: whoever closed it had been sent too many prefixes. */
+  isPrefixLimit?: boolean;
   /** RFC 7854, 4.9, reason 5: the monitoring has stopped, and the session may well go on. */
   isStillUp?: boolean;
 }
