@@ -28,6 +28,19 @@ export function wordMask(length: number, index: number): number {
 export const PACKED_IPV6 = 256;
 export const PACKED_WORDS = 5;
 
+/** `Prefix.isTooShort` for packed prefixes. */
+export function hasTooShort(packed: Int32Array, count: number): boolean {
+  for (let i = 0; i < count; i++) {
+    const label = packed[PACKED_WORDS * i];
+    if ((label & 255) < shortestAllocated(label & PACKED_IPV6 ? 6 : 4)) return true;
+  }
+  return false;
+}
+
+function shortestAllocated(family: Family): number {
+  return family === 4 ? 8 : 16;
+}
+
 /** An IP prefix with its host bits clear. Mutable, so that decoders can reuse one. */
 export class Prefix {
   family: Family = 4;
@@ -104,7 +117,7 @@ export class Prefix {
 
   /** Shorter than any allocation, so it acts as a default route (RFC 7454, 6.1.6). */
   get isTooShort(): boolean {
-    return this.length < (this.family === 4 ? 8 : 16);
+    return this.length < shortestAllocated(this.family);
   }
 
   hash(seed = 0): number {

@@ -18,7 +18,16 @@ export function graver(a: Severity, b: Severity): Severity {
 }
 
 /** What an alarm rests on, the slightest first. docs/alarms.md describes each. */
-export const GROUNDS = ['hint', 'undeclared', 'guess', 'untidy', 'stray', 'fact', 'proof'] as const;
+export const GROUNDS = [
+  'hint',
+  'undeclared',
+  'guess',
+  'bogon',
+  'untidy',
+  'stray',
+  'fact',
+  'proof',
+] as const;
 export type Ground = (typeof GROUNDS)[number];
 
 /** Whom an alarm concerns, nearest first. */
@@ -64,6 +73,13 @@ export type RoutingKind =
   | 'neighbour-hijack'
   | 'neighbour-default-route'
   | 'neighbour-undeclared'
+  | 'neighbour-bogon'
+  | 'huge-cover'
+  | 'session-down'
+  | 'session-flapping'
+  | 'session-prefix-limit'
+  | 'router-sessions-down'
+  | 'route-count-changed'
   | 'path-poisoning'
   | 'routing-anomaly';
 
@@ -150,6 +166,8 @@ export interface Alarm {
   mayBeGone: boolean;
   /** The customer whose prefix it concerns, where that is not the operator's own. */
   customer: number | null;
+  /** The router whose own state, or whose sessions, it is about. */
+  router: string | null;
   /** Of the example's origin; null without RPKI data. */
   rpki: 'valid' | 'invalid-origin' | 'invalid-length' | 'not-found' | null;
   outside: OutsideReach | null;
@@ -227,6 +245,7 @@ export function blankAlarm(id: string, kind: AlarmKind, time: string): Alarm {
     rejectedBy: null,
     mayBeGone: false,
     customer: null,
+    router: null,
     rpki: null,
     outside: null,
     allowedBy: null,

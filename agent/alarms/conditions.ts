@@ -24,7 +24,10 @@ export interface Condition<Kind extends AlarmKind = AlarmKind> {
   /** How long it must last before it is an alarm. */
   hold?: number;
   details?: Partial<
-    Pick<Alarm, 'scope' | 'prefixes' | 'responsible' | 'rpki' | 'outside' | 'customer'>
+    Pick<
+      Alarm,
+      'scope' | 'prefixes' | 'responsible' | 'rpki' | 'outside' | 'customer' | 'router' | 'peers'
+    >
   >;
 }
 

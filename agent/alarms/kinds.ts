@@ -123,6 +123,39 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     advice:
       'Add the line that the alarm names, and reload. If the neighbour is not what that line says, correct your filters instead.',
   },
+  'neighbour-bogon': {
+    title: 'A neighbour sends a bogon',
+    advice:
+      'Reject reserved prefixes and AS numbers in your import policy. If this one is agreed, declare it.',
+  },
+  'huge-cover': {
+    title: 'A route covers a huge part of the address space',
+    advice:
+      'Reject prefixes shorter than /8, or /16 in IPv6, other than a default route, and tell the neighbour.',
+  },
+  'session-down': {
+    title: 'A session is down',
+    advice:
+      'Check the link and ask the neighbour. For planned work, use "beamwatch mute --as N --for 2h".',
+  },
+  'session-flapping': {
+    title: 'A session keeps flapping',
+    advice:
+      'Look for errors on the link, a wrong MTU or a busy router. "beamwatch history --as N" has each reason.',
+  },
+  'session-prefix-limit': {
+    title: 'A session was closed at its prefix limit',
+    advice:
+      'Find out whether the routes were a leak or growth, raise the limit only for growth, and clear the session.',
+  },
+  'router-sessions-down': {
+    title: "Many of a router's sessions are down",
+    advice: 'Check the router, and the link or switch that these sessions share.',
+  },
+  'route-count-changed': {
+    title: "A neighbour's number of routes has leapt",
+    advice: 'See "beamwatch routes --as N" for what it sends, and ask it whether that is meant.',
+  },
   'path-poisoning': {
     title: 'Your AS is written into a path',
     advice:

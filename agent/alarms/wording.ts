@@ -137,7 +137,10 @@ export function alarmSubject(alarm: Alarm, event: EventType): string {
   const { prefixes, prefixCount, responsible, summary, id } = alarm;
   const more = prefixCount > 1 ? ` and ${prefixCount - 1} more` : '';
   const suspect = responsible.length > 0 ? `, suspect AS${responsible[0]}` : '';
-  const about = prefixCount > 0 ? prefixes[0] + more + suspect : shortened(summary, 90);
+  const about =
+    prefixCount > 0 && alarm.router === null
+      ? prefixes[0] + more + suspect
+      : shortened(summary, 90);
   return `${alarmHead(alarm, event)}: ${about} [${id}]`;
 }
 

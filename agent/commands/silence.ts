@@ -49,6 +49,7 @@ export function addSilenceCommands(parser: Argv): void {
               parseExactPrefix(text).toString(),
             ),
             as: option('Alarms with this AS as first suspect', parseAsn),
+            router: option("Alarms on this router's state and sessions", String),
             for: option('How long (24h)', parseDuration),
             until: option('Until this time, in UTC unless it says otherwise', parseTime),
             reason: option('A note for your colleague', String),
@@ -60,7 +61,7 @@ export function addSilenceCommands(parser: Argv): void {
           const mutes = new Mutes(database);
           const now = wallClock();
           const until = argv.until ?? now + (argv.for ?? DAY);
-          if ((argv.id ?? argv.prefix ?? argv.as) !== undefined) {
+          if ((argv.id ?? argv.prefix ?? argv.as ?? argv.router) !== undefined) {
             if (until <= now || until > now + LONGEST_MUTE)
               throw usageError('a mute must end in the future, and within ten years');
             mutes.add(
@@ -68,12 +69,13 @@ export function addSilenceCommands(parser: Argv): void {
                 alarm: argv.id === undefined ? undefined : store.get(argv.id).id,
                 prefix: argv.prefix,
                 asn: argv.as,
+                router: argv.router,
                 reason: argv.reason ?? '',
               },
               isoTime(until),
             );
           } else if ((argv.for ?? argv.until ?? argv.reason) !== undefined)
-            throw usageError('say what to mute: an id, --prefix or --as');
+            throw usageError('say what to mute: an id, --prefix, --as or --router');
           const active = mutes.active(isoTime(now));
           if (argv.json) printJson({ schema: 1, mutes: active });
           else print(describeMutes(active));
@@ -102,9 +104,9 @@ export function addSilenceCommands(parser: Argv): void {
 
 function describeMutes(mutes: Mute[]): string[] {
   if (mutes.length === 0) return ['nothing is muted'];
-  const rows = mutes.map(({ id, alarm, prefix, asn, until, reason }) => [
+  const rows = mutes.map(({ id, alarm, prefix, asn, router, until, reason }) => [
     String(id),
-    [alarm, prefix, asn === undefined ? '' : `AS${asn}`].filter(Boolean).join(' '),
+    [alarm, prefix, asn === undefined ? '' : `AS${asn}`, router].filter(Boolean).join(' '),
     until,
     reason,
   ]);

@@ -53,7 +53,7 @@ export class EvidenceDetector implements Detector {
     private readonly experiment: Experiment = {},
   ) {
     const { rib, knowledge, routers } = context;
-    this.checks = new StandingChecks(context);
+    this.checks = new StandingChecks(context, (session) => this.incidents.tellsOf(session));
     this.reader = new ChangeReader(context, !experiment.withoutScore);
     this.incidents = new IncidentTracker(context, {
       hold: config.hold,

@@ -23,6 +23,11 @@ export class Clock {
     this.skew = wallClock() - this.now;
   }
 
+  /** The skew jitters by microseconds, which must not change how one time is shown. */
+  isoAt(time: number): string {
+    return isoTime(time + Math.round(this.skew));
+  }
+
   /** A time from the calendar, such as a stored one, on this clock. Never in the future. */
   fromCalendar(seconds: number): number {
     return Math.min(this.now, seconds - this.skew);

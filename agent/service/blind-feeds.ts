@@ -19,6 +19,7 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
     kind: 'feed-blind',
     subject: `${router.name} ${cause}`,
     severity: 'warning',
+    details: { router: router.name },
     text: `${router.name} ${text}`,
   });
   const sessions = [...router.sessions.all];

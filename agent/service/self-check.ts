@@ -79,6 +79,7 @@ export class SelfCheck {
         kind: 'router-gone',
         subject: name,
         severity: connected.length === 0 ? 'critical' : 'warning',
+        details: { router: name },
         text,
       };
     }
@@ -88,6 +89,7 @@ export class SelfCheck {
         continue;
       yield {
         kind: 'router-silent',
+        details: { router: name },
         subject: name,
         severity: 'warning',
         text: `${name} is connected, but has sent nothing for ${describeDuration(config.bmp.silentAfter)}.`,

@@ -1,7 +1,7 @@
 import { PACKED_WORDS, Prefix } from '../../proto/prefix.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
-import type { PeerView } from './session.js';
+import type { PeerView, Session } from './session.js';
 import { Way } from './way.js';
 
 export type Cause =
@@ -61,4 +61,11 @@ export interface RouteObserver {
   expect?(prefixes: Int32Array, count: number): void;
   /** The one door by which every route comes. */
   observe(event: RouteEvent): void;
+}
+
+/** Sees what the detector sees, and changes nothing. */
+export interface Witness {
+  observe(event: RouteEvent): void;
+  /** Its state has changed. */
+  noteSession(session: Session): void;
 }

@@ -7,7 +7,13 @@ import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Rib } from '../tables/route-table.js';
 import type { NeighbourRoles } from './roles.js';
-import { type Cause, RouteEvent, type RouteObserver, type RouteRun } from './route-event.js';
+import {
+  type Cause,
+  RouteEvent,
+  type RouteObserver,
+  type RouteRun,
+  type Witness,
+} from './route-event.js';
 import { Scout } from './scout.js';
 import type { PeerView } from './session.js';
 import { tagsOf } from './tags.js';
@@ -19,6 +25,7 @@ export class RouteMonitor {
   withdrawals = 0;
   /** The next stage, which is built after this one. */
   observer: RouteObserver | undefined = undefined;
+  witness: Witness | undefined = undefined;
   readonly scout: Scout;
   readonly ways: WayReader;
   private event: RouteEvent | undefined = undefined;
@@ -130,6 +137,7 @@ export class RouteMonitor {
     event.prefixId = prefixId;
     event.path = table.pathIn(lane, prefixId);
     event.tableSince = event.run = undefined;
+    this.witness?.observe(event);
     this.observer?.observe(event);
   }
 
@@ -185,6 +193,7 @@ export class RouteMonitor {
     this.wayFamily = family;
     event.cause = cause;
     event.run = run;
+    this.witness?.observe(event);
     this.observer?.observe(event);
   }
 

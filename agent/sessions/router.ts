@@ -25,6 +25,8 @@ export const OUTSIDE_MEMORY = DAY;
 /** And what several of its peers agree on, this long. */
 export const LONGEST_OUTSIDE_MEMORY = 7 * DAY;
 
+const MOST_FALLS = 1000;
+
 export interface RouterContext {
   rib: Rib;
   monitor: RouteMonitor;
@@ -100,14 +102,25 @@ export class Router implements Site {
       this.addView(session, 'pre-policy').beginDump(this.context.clock.now);
   }
 
-  peerDown(peer: Peer, { reason, isStillUp }: PeerDown): void {
-    const session = this.sessions.find(peer);
+  peerDown(
+    peer: Peer,
+    { reason, isStillUp, closedBy, isExplained, isPrefixLimit }: PeerDown,
+  ): void {
+    const { now } = this.context.clock;
+    const known = this.sessions.find(peer);
+    // FRR opens its stream with a Peer Down for each neighbour that is not up.
+    const isNeighbour = this.kind === 'router' && peer.asn !== 0 && !/^[0.:]+$/.test(peer.address);
+    const session = known ?? (isNeighbour && !isStillUp ? this.addSession(peer) : undefined);
     if (!session || session.state === 'down') return;
-    this.takeDown(session, isStillUp ? 'unmonitored' : 'down', reason);
+    if (known?.up && !isStillUp)
+      session.falls = [...session.falls.filter((at) => at > now - DAY).slice(-MOST_FALLS), now];
+    if (isPrefixLimit) session.lastLimit = { at: now, reason };
+    if (!known && !isExplained) this.takeDown(session, 'down', 'it has not come up');
+    else this.takeDown(session, isStillUp ? 'unmonitored' : 'down', reason, closedBy);
     if (this.kind === 'router')
       this.log(
         'info',
-        `${this.name}: peer ${peer.address} AS${peer.asn} is ${session.state}: ${reason}`,
+        `${this.name}: peer ${peer.address} AS${peer.asn} is ${session.state}: ${session.downReason}`,
       );
   }
 
@@ -258,32 +271,53 @@ export class Router implements Site {
     let session = known ?? predecessors.find((earlier) => earlier.peer.asn === peer.asn);
     for (const earlier of predecessors) earlier.isReplaced = true;
     if (!session) {
-      if (context.sessionCount === LIMITS.peers) this.forgetDeparted(0);
-      if (context.sessionCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
-      context.sessionCount++;
-      session = new Session(this, peer, context.clock.now);
-      peer.localAsn ??= this.localAsn;
-      this.assignRole(session);
-      this.sessions.add(session);
+      session = this.addSession(peer);
+      this.tell(session);
     } else if (!session.up) {
-      session.wasUnseen = session.state !== 'down';
-      session.hasReturned = true;
+      // One that is known only by its Peer Down is up for the first time.
+      session.hasReturned =
+        session.views.size + session.falls.length > 0 || session.state !== 'down';
+      session.wasUnseen = session.state !== 'down' || !session.hasReturned;
       session.state = 'up';
       session.isReplaced = false;
       session.since = context.clock.now;
       if (this.kind !== 'outside')
         for (const view of session.views.values()) view.beginDump(context.clock.now);
+      this.tell(session);
     }
     session.peer = peer;
     peer.localAsn ??= this.localAsn;
     return session;
   }
 
-  private takeDown(session: Session, state: SessionState, reason: string): void {
+  private addSession(peer: Peer): Session {
+    const { context } = this;
+    if (context.sessionCount === LIMITS.peers) this.forgetDeparted(0);
+    if (context.sessionCount === LIMITS.peers) throw overLimit('peers', LIMITS.peers);
+    context.sessionCount++;
+    const session = new Session(this, peer, context.clock.now);
+    peer.localAsn ??= this.localAsn;
+    this.assignRole(session);
+    this.sessions.add(session);
+    return session;
+  }
+
+  private tell(session: Session): void {
+    if (this.kind === 'router') this.context.monitor.witness?.noteSession(session);
+  }
+
+  private takeDown(
+    session: Session,
+    state: SessionState,
+    reason: string,
+    closedBy?: PeerDown['closedBy'],
+  ): void {
     if (state === 'unseen' && !session.up) return;
     session.state = state;
     session.since = this.context.clock.now;
     session.downReason = reason;
+    session.closedBy = closedBy;
+    this.tell(session);
     for (const view of session.views.values()) view.withdrawAll();
     if (session.views.has('loc-rib') && this.locRib?.session === session) this.locRib = undefined;
   }

@@ -28,6 +28,14 @@ export function routerName(address: string, { sysName }: RouterIdentity): string
   return sysName === '' ? address : `${sysName} (${address})`;
 }
 
+/** People call a router by its whole name, its sysName or its address. */
+export function isCalled(name: string | null, given: string): boolean {
+  return (
+    name !== null &&
+    (name === given || name.startsWith(`${given} (`) || name.endsWith(` (${given})`))
+  );
+}
+
 /** Every router that is connected or was lately. */
 export class Routers {
   all: Router[] = [];

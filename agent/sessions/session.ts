@@ -1,5 +1,5 @@
 import { type Families, familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
-import type { Peer, View } from '../../proto/feed/peer.js';
+import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
 import { mix } from '../../proto/hash.js';
 import type { Family } from '../../proto/prefix.js';
 import { NO_PATH } from '../tables/path-store.js';
@@ -44,11 +44,24 @@ export function describeSession({ peer, site, isLocal }: Session): string {
     : `AS${peer.asn} at ${peer.address} on ${site.name}`;
 }
 
+/** "IPv4 and IPv6". */
+export function describeFamilies({ families }: Session): string {
+  return families
+    .toSorted()
+    .map((family) => `IPv${family}`)
+    .join(' and ');
+}
+
 /** A BGP session: a router, an address, an AS and a BGP identifier. It holds each view of it. */
 export class Session {
   readonly views = new Map<View, PeerView>();
   state: SessionState = 'up';
   downReason = '';
+  closedBy: PeerDown['closedBy'] = undefined;
+  /** When it has lately gone down, oldest first. */
+  falls: number[] = [];
+  /** When it was last closed at a prefix limit, and in what words. */
+  lastLimit: { at: number; reason: string } | undefined = undefined;
   /** It may have been up all along, and only its router was away. */
   wasUnseen = true;
   /** It has been up before. */
@@ -103,6 +116,16 @@ export class Session {
   intake(family: Family): PeerView | undefined {
     const accepted = this.reported('post-policy') ?? this.reported('loc-rib');
     return accepted?.hasCarried(family) ? accepted : (this.reported('pre-policy') ?? accepted);
+  }
+
+  fallsSince(time: number): number {
+    return this.falls.filter((at) => at > time).length;
+  }
+
+  /** How many routes a view has; null if the router does not show it. */
+  routesIn(view: View): number | null {
+    const found = this.reported(view);
+    return found?.watched ? found.table.routes : null;
   }
 
   /** Its table is on its way, or may yet be. */

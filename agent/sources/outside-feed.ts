@@ -111,7 +111,7 @@ export class OutsideFeed implements FeedSink {
       for (const session of this.outdatedPeers(prefix, held, time)) {
         held.heardAt.delete(session);
         // It is no longer known to have the route, which is not to say that it has lost it.
-        if (owner) detector.guarded?.visibility.forgetSighting(owner, session);
+        if (owner) detector.guarded.visibility.forgetSighting(owner, session);
         if (session.up)
           routers.collector(session.site.name).update(session.peer, 'pre-policy', this.kept, false);
       }

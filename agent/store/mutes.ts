@@ -1,5 +1,6 @@
 import { Prefix } from '../../proto/prefix.js';
 import type { Alarm } from '../alarms/alarm.js';
+import { isCalled } from '../sessions/routers.js';
 import type { Connection } from './database.js';
 
 /** Every field that is given must match. */
@@ -7,6 +8,8 @@ export interface MuteRule {
   alarm?: string;
   prefix?: string;
   asn?: number;
+  /** Its sysName, its address, or both as `status` shows them. */
+  router?: string;
   reason: string;
 }
 
@@ -44,6 +47,7 @@ export class Mutes {
 export function silences(mute: MuteRule, alarm: Alarm): boolean {
   if (mute.alarm !== undefined && mute.alarm !== alarm.id) return false;
   if (mute.asn !== undefined && mute.asn !== alarm.responsible.at(0)) return false;
+  if (mute.router !== undefined && !isCalled(alarm.router, mute.router)) return false;
   if (mute.prefix === undefined) return true;
   const cover = Prefix.parse(mute.prefix);
   return (

@@ -3,7 +3,7 @@ import { GROUNDS, SCOPES } from '../../alarms/alarm.js';
 import { showsAcceptance } from '../../sessions/fate.js';
 import { sendsOnlyItsCone } from '../../sessions/role.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
-import type { PeerView } from '../../sessions/session.js';
+import type { PeerView, Session } from '../../sessions/session.js';
 import { NO_PATH } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
@@ -188,6 +188,20 @@ export class IncidentTracker {
       }
     }
     return excused;
+  }
+
+  /** Whether an open alarm that was worth a message is about this neighbour's routes. */
+  tellsOf({ peer }: Session): boolean {
+    for (const {
+      record: { alarm },
+      isNeighbours,
+      views,
+    } of this.register.all) {
+      if (alarm.state !== 'open' || alarm.severity === 'info') continue;
+      if (alarm.responsible.includes(peer.asn)) return true;
+      if (isNeighbours && [...views].some(({ session }) => session.peer === peer)) return true;
+    }
+    return false;
   }
 
   /** Returns the routes that have outlasted suspicion. */

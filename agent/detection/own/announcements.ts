@@ -63,9 +63,9 @@ export class Announcements {
       if (having.length > 0) {
         if (!isLoading && views.some(wasDropped)) lost.partly.push(entry);
       } else if (views.length === 0 || isLoading) this.undecided.add(text);
-      else if (network.customerOf(entry.prefix) !== null && !this.isHeldBack(entry, views))
-        lost.customers.push(entry);
-      else lost[isComplete ? 'certain' : 'likely'].push(entry);
+      else if (network.customerOf(entry.prefix) !== null && !this.isHeldBack(entry, views)) {
+        if (!this.isCutOff(network.customerOf(entry.prefix))) lost.customers.push(entry);
+      } else lost[isComplete ? 'certain' : 'likely'].push(entry);
     }
     const condition = (
       entries: OwnPrefix[],
@@ -139,6 +139,12 @@ export class Announcements {
         isFresh,
       ),
     };
+  }
+
+  /** Its sessions are down, which has an alarm of its own. */
+  private isCutOff(customer: number | null): boolean {
+    const sessions = this.context.routers.roles.sessionsWith(customer ?? 0);
+    return sessions.length > 0 && sessions.every(({ state }) => state === 'down');
   }
 
   /** The customer still sends its prefix, and it is the operator's export that lacks it. */

@@ -1,4 +1,4 @@
-import type { Prefix } from '../../../proto/prefix.js';
+import { hasTooShort, type Prefix } from '../../../proto/prefix.js';
 import type { AlarmKind, Scope } from '../../alarms/alarm.js';
 import type { AllowRule, NetworkConfig, OwnPrefix } from '../../config/network-config.js';
 import { sendsOnlyItsCone } from '../../sessions/role.js';
@@ -26,13 +26,19 @@ export class DeclaredNetwork {
 
   /** A quick test, made on every route, of whether a declared rule or a role could apply to it. */
   concerns({ prefix, way }: RouteEvent): boolean {
-    return this.concernsWay(way) || this.own.match(prefix) !== undefined;
+    return this.concernsWay(way) || prefix.isTooShort || this.own.match(prefix) !== undefined;
   }
 
   /** False if none of these routes is concerned or watched. */
-  mayGuard(way: Way, origin: number, { prefixes, count }: RouteRun): boolean {
+  mayGuard(way: Way, origin: number, run: RouteRun): boolean {
     return (
-      this.concernsWay(way) ||
+      this.concernsWay(way) || hasTooShort(run.prefixes, run.count) || this.mayName(origin, run)
+    );
+  }
+
+  /** False if none of these routes is declared or watched. */
+  mayName(origin: number, { prefixes, count }: RouteRun): boolean {
+    return (
       this.config.watchedAses.includes(origin) ||
       this.own.mayMatch(prefixes, count) ||
       this.watched.mayMatch(prefixes, count)

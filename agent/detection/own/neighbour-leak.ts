@@ -60,11 +60,11 @@ function isBound({ way }: RouteChange, { network }: RuleContext): boolean {
   );
 }
 
-function sentText({ way, prefix }: RouteChange, { model }: Knowledge): string {
+export function sentText({ way, prefix }: RouteChange, { model }: Knowledge): string {
   return `Your ${describeRole(way.role)} ${named(way.asn, model)} sends ${prefix.toString()}`;
 }
 
-function against(
+export function against(
   { way: { asn, role }, origin }: RouteChange,
   kind: Suspicion['kind'],
   hops: number[],

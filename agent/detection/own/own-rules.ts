@@ -1,5 +1,6 @@
 import type { RouteChange } from '../route-change.js';
 import { present, type Suspicion } from '../suspicion.js';
+import { hugeCover, neighbourBogon } from './bogons.js';
 import type { RuleContext } from './breach.js';
 import { checkDeclaredPrefix } from './declared-prefixes.js';
 import { checkExport } from './exports.js';
@@ -43,9 +44,14 @@ export function applyOwnRules(
     sent && checkReceiver(route, sent, entries, context),
     sent && checkExport(route, sent, entries, context),
     ...(entries && hasEntered ? checkDeclaredPrefix(route, entries, context) : []),
-    !way.isInside && (prefix.isTooShort ? neighbourDefault(route, context) : undefined),
+    !way.isInside &&
+      prefix.isTooShort &&
+      !entries &&
+      (neighbourDefault(route, context) ?? hugeCover(route, context)),
     !way.isInside && !prefix.isTooShort && neighbourLeak(route, isFirstTable, context),
   );
+  if (suspicions.length === 0 && hasEntered)
+    suspicions.push(...present(neighbourBogon(route, context)));
   const isOurs = entries !== undefined || (sent?.isCertain === true && !sent.sender);
   if (suspicions.length === 0 && isOurs && !isLent)
     suspicions.push(...present(checkAnnouncedRoa(route, entries ?? [], context)));

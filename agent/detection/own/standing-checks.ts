@@ -1,11 +1,14 @@
-import { DAY, HOUR, MINUTE, unixTime } from '../../../proto/text/time.js';
+import { DAY, MINUTE, unixTime } from '../../../proto/text/time.js';
 import type { Alarm, StoredAlarm } from '../../alarms/alarm.js';
 import { type Condition, ConditionAlarms } from '../../alarms/conditions.js';
 import type { Config } from '../../config/config.js';
+import type { Session } from '../../sessions/session.js';
 import type { DetectorContext } from '../context.js';
 import { Announcements } from './announcements.js';
 import type { DeclaredNetwork } from './declared-network.js';
 import { OwnRpki, RPKI_KINDS } from './own-rpki.js';
+import { RouteCounts } from './route-counts.js';
+import { SESSION_KINDS, SessionTrouble } from './session-trouble.js';
 import { Visibility } from './visibility.js';
 import { WaysOut } from './ways-out.js';
 
@@ -21,14 +24,22 @@ export class StandingChecks {
   private readonly alarms: ConditionAlarms;
   private readonly waysOut: WaysOut;
   private readonly announcements: Announcements;
+  private readonly sessionTrouble: SessionTrouble;
+  private readonly routeCounts: RouteCounts;
   private readonly ownRpki = new OwnRpki();
   private rpkiConditions: Condition[] = [];
   private nextCheckAt = 0;
   private nextRpkiCheckAt = 0;
 
-  constructor(private readonly context: DetectorContext) {
+  /** `hasAlarm` says whether routes of this session are under an alarm that was worth a message. */
+  constructor(
+    private readonly context: DetectorContext,
+    private readonly hasAlarm: (session: Session) => boolean,
+  ) {
     this.alarms = new ConditionAlarms('routing', context.clock, context.onAlarm);
     this.visibility = new Visibility(context.rib);
+    this.sessionTrouble = new SessionTrouble(context);
+    this.routeCounts = new RouteCounts(context);
     this.waysOut = new WaysOut(context);
     this.announcements = new Announcements(context);
   }
@@ -54,7 +65,9 @@ export class StandingChecks {
     } = this.context;
     if (clock.now < this.nextCheckAt) return;
     const isDeclared = config.ases.length + config.prefixes.length > 0;
-    this.nextCheckAt = clock.now + (isDeclared ? CHECK_INTERVAL : HOUR);
+    this.nextCheckAt = clock.now + CHECK_INTERVAL;
+    const hasRouter = this.context.routers.all.some(({ kind }) => kind === 'router');
+    if (!isDeclared && !hasRouter && this.alarms.open.length === 0) return;
     if (clock.now >= this.nextRpkiCheckAt) {
       this.nextRpkiCheckAt = clock.now + RPKI_INTERVAL;
       this.rpkiConditions = rpki ? this.ownRpki.conditions(network, rpki, clock) : [];
@@ -62,17 +75,40 @@ export class StandingChecks {
     const awaitsRpki = (source.file ?? source.rtr) !== undefined && !rpki;
     const isUndecided = (alarm: Alarm): boolean => {
       if (RPKI_KINDS.includes(alarm.kind)) return awaitsRpki;
-      if (!isDeclared || clock.calendar > unixTime(alarm.openedAt) + LONGEST_DOUBT) return false;
-      return this.waysOut.isUndecided(alarm) || this.announcements.isUndecided(alarm);
+      if (clock.calendar > unixTime(alarm.openedAt) + LONGEST_DOUBT) return false;
+      if (SESSION_KINDS.includes(alarm.kind)) return this.sessionTrouble.isUndecided(alarm);
+      return (
+        isDeclared && (this.waysOut.isUndecided(alarm) || this.announcements.isUndecided(alarm))
+      );
     };
     this.alarms.reconcile(
       [
         ...this.rpkiConditions,
-        ...(isDeclared ? this.waysOut.conditions(hold) : []),
-        ...this.announcements.conditions(network, hold),
+        ...this.ofNeighbours(network, isDeclared, hold),
         ...this.visibility.conditions(config, clock.now, hold),
       ],
       isUndecided,
     );
+  }
+
+  /** One cause is one alarm, so each check yields to those that say more. */
+  private ofNeighbours(network: DeclaredNetwork, isDeclared: boolean, hold: number): Condition[] {
+    const upstreams = isDeclared ? this.waysOut.conditions(hold) : [];
+    const sessions = this.sessionTrouble.conditions(network, upstreams);
+    const announcements = [...this.announcements.conditions(network, hold)];
+    const isTold = ({ kind, subject }: Condition): boolean =>
+      kind === 'upstream-table-lost' &&
+      this.sessionTrouble.told.has(Number(subject)) &&
+      !this.alarms.isOpen(kind, subject);
+    const isExplained = (session: Session): boolean =>
+      this.hasAlarm(session) ||
+      this.sessionTrouble.told.has(session.peer.asn) ||
+      announcements.some(({ details }) => details?.customer === session.peer.asn);
+    return [
+      ...upstreams.filter((condition) => !isTold(condition)),
+      ...sessions,
+      ...announcements,
+      ...this.routeCounts.conditions(hold, isExplained),
+    ];
   }
 }

@@ -6,7 +6,12 @@ import type { Alarm } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
 import { severityOf } from '../../alarms/severity.js';
 import type { RoleName } from '../../sessions/role.js';
-import { describeSession, type PeerView, type Session } from '../../sessions/session.js';
+import {
+  describeFamilies,
+  describeSession,
+  type PeerView,
+  type Session,
+} from '../../sessions/session.js';
 import { defaultPathIn, LEAST_TABLE } from '../../sessions/supply.js';
 import { NO_PATH, type PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
@@ -211,7 +216,7 @@ export class WaysOut {
       `There is no way out in ${families.map((family) => `IPv${family}`).join(' or ')}: ${someOf(
         told.map(
           (session) =>
-            `${describeSession(session)} ${session.up ? 'brings no table and no default route' : 'is down'}`,
+            `${describeSession(session)} ${session.up ? 'brings no table and no default route' : `is down (${session.downReason})`}`,
         ),
         4,
       )}.`,
@@ -242,7 +247,7 @@ export class WaysOut {
 
   private *lostTables(hold: number): Generator<Condition> {
     const { now } = this.context.clock;
-    const losses = new Map<number, { texts: Set<string>; hold: number }>();
+    const losses = new Map<number, { texts: Set<string>; routers: Set<string>; hold: number }>();
     for (const family of FAMILIES) {
       for (const { session, state } of this.exits[family]) {
         const text = describeLoss(session, family, state, now);
@@ -250,8 +255,13 @@ export class WaysOut {
         const isFresh = now < session.since + RESET_GRACE && (!session.up || session.hasReturned);
         // An outage says it all.
         const isOutage = !this.has(family, 'open');
-        const loss = losses.get(session.peer.asn) ?? { texts: new Set(), hold: Infinity };
+        const loss = losses.get(session.peer.asn) ?? {
+          texts: new Set(),
+          routers: new Set(),
+          hold: Infinity,
+        };
         loss.texts.add(text);
+        loss.routers.add(session.site.name);
         loss.hold = Math.min(loss.hold, isOutage || isFresh ? Infinity : hold);
         losses.set(session.peer.asn, loss);
       }
@@ -263,7 +273,11 @@ export class WaysOut {
         severity: severityOf('untidy', 'own'),
         text: [...loss.texts].slice(0, 4).join(' '),
         hold: loss.hold,
-        details: { scope: 'neighbour', responsible: [asn] },
+        details: {
+          scope: 'neighbour',
+          responsible: [asn],
+          router: loss.routers.size === 1 ? [...loss.routers][0] : null,
+        },
       };
   }
 }
@@ -281,7 +295,7 @@ function describeLoss(
   // A session that has been down for a day is taken to be given up.
   if (!session.up)
     return state === 'lost' && now < session.since + DAY
-      ? `${upstream} is down: ${session.downReason}.`
+      ? `${upstream} is down in ${describeFamilies(session)}: ${session.downReason}.`
       : undefined;
   const received = session.reported('pre-policy')?.routesIn(family) ?? 0;
   const hasShrunk = mostRoutes >= LEAST_TABLE && 2 * routes < mostRoutes;
