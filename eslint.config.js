@@ -29,8 +29,8 @@ const AGENT = [
     'evidence-detector.ts',
     'paper',
   ].map((part) => `detection/${part}`),
-  ...['pipeline.ts', 'store'],
-  ...['report', 'sources', 'outputs', 'model-updates'],
+  ...['pipeline.ts', 'store', 'history'],
+  ...['queries', 'report', 'sources', 'outputs', 'model-updates'],
   ...['service'],
   ...['commands', 'cli.ts'],
 ].map((part) => `agent/${part}`);

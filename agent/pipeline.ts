@@ -5,6 +5,7 @@ import type { Config } from './config/config.js';
 import type { DetectorContext } from './detection/context.js';
 import type { Detector } from './detection/detector.js';
 import { EvidenceDetector, type Experiment } from './detection/evidence-detector.js';
+import { DeclaredNetwork } from './detection/own/declared-network.js';
 import { PaperDetector } from './detection/paper/paper-detector.js';
 import type { Knowledge } from './detection/route-change.js';
 import type { RpkiSet } from './rpki/rpki-set.js';
@@ -37,6 +38,8 @@ export class Pipeline {
   readonly detector: Detector;
   readonly monitor: RouteMonitor;
   readonly routers: Routers;
+  /** What the operator has declared, for those who only read. */
+  network: DeclaredNetwork;
   /** The model by which neighbours were last given their roles. */
   private rolesModel: ModelFacts | undefined = undefined;
 
@@ -78,6 +81,7 @@ export class Pipeline {
         ? new PaperDetector(context)
         : new EvidenceDetector(context, config, experiment);
     this.monitor.observer = this.detector;
+    this.network = this.detector.guarded?.network ?? new DeclaredNetwork(config.network, roles);
   }
 
   get learnt(): LearntState {
@@ -104,6 +108,8 @@ export class Pipeline {
     this.routers.roles.configure(config.network);
     this.routers.assignRoles();
     this.detector.configure(config);
+    this.network =
+      this.detector.guarded?.network ?? new DeclaredNetwork(config.network, this.routers.roles);
   }
 
   /** Takes a new set, or the same again when it has changed. */

@@ -1,22 +1,28 @@
 /** Trains a model on a made-up Internet, and plays a router with a hijack and two leaks to the agent. */
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { print } from '../proto/program/command-line.js';
 import { HOUR, MINUTE, unixTime } from '../proto/text/time.js';
-import { AGENT, RunningAgent, TRAINER } from './support/running-agent.js';
+import { AGENT, freePort, RunningAgent, TRAINER } from './support/running-agent.js';
 import { ToyInternet } from './support/toy-internet.js';
 import {
+  bgpMessage,
   bytes,
   endOfRib,
   initiation,
   monitoring,
   OWN_ASN,
+  peerDown,
   peerUp,
   type WirePeer,
 } from './support/wire.js';
 
-const folder = process.argv.at(2) ?? 'out/demo';
+const words = process.argv.slice(2);
+const folder = words.find((word) => !word.startsWith('-')) ?? 'out/demo';
+/** Only a person at a terminal can be asked to end it. */
+const staysUp = words.includes('--console') || (process.stdin.isTTY && process.stdout.isTTY);
 const file = (name: string): string => join(folder, name);
 const internet = new ToyInternet();
 const { backbones, regionals, stubs } = internet;
@@ -26,9 +32,10 @@ const upstreams = backbones
   .map((asn, i) => ({ asn, address: `192.0.2.${i + 1}`, time: start }));
 
 const customer = { asn: stubs[10], address: '192.0.2.10', time: start };
+const resting = { asn: stubs[11], address: '192.0.2.11', time: start + 2 * HOUR };
 /** The same session as the router sees it after its import policy. */
 const acceptedFromCustomer = { ...customer, flags: 0x40 };
-const CONFIG = `[detection]\nhold = "2s"\n[own]\nas = ${OWN_ASN}\nupstreams = [${backbones.slice(0, 3).join(', ')}]\ncustomers = [${customer.asn}]\n`;
+const CONFIG = `[detection]\nhold = "2s"\n[own]\nas = ${OWN_ASN}\nupstreams = [${backbones.slice(0, 3).join(', ')}]\ncustomers = [${customer.asn}, ${resting.asn}]\n`;
 
 /** The agent goes by arrival time. `after` matters only when the saved capture is replayed. */
 function announce(peer: WirePeer, after: number, prefix: string, path: number[]): Buffer {
@@ -95,6 +102,8 @@ function capture(): Buffer {
     ...hijack,
     ...leak,
     ...customersLeak,
+    peerUp(resting),
+    peerDown(resting, 3, bgpMessage(3, bytes([6, 2, 11], Buffer.from('maintenance')))),
   );
 }
 
@@ -138,6 +147,7 @@ run(
   file('model.beam'),
 );
 
+const site = `127.0.0.1:${await freePort()}`;
 const flags = [
   '--config',
   file('beamwatch.toml'),
@@ -145,6 +155,8 @@ const flags = [
   file('model.beam'),
   '--trust',
   join(keys, 'root.pub'),
+  '--http',
+  site,
 ];
 print(['', `$ beamwatch run --state-dir ${state} ${flags.join(' ')} &`]);
 const agent = await RunningAgent.start(state, flags);
@@ -156,8 +168,14 @@ const { routes, routeChanges } = await agent.statusWhen(
 print(
   `a generated router sent ${routes} routes and ${routeChanges} changes over BMP to 127.0.0.1:${agent.port}`,
 );
-await agent.stop();
 
+run(AGENT, 'sessions', '--state-dir', state);
 run(AGENT, 'alarms', '--state-dir', state);
 run(AGENT, 'report', '--state-dir', state, '--out', file('report.html'));
 print(['', 'All of this data is synthetic: the networks, the router, the hijack and the leaks.']);
+if (staysUp) {
+  print(`The console is at http://${site}/ until you press Enter.`);
+  await Promise.race(['data', 'end'].map((event) => once(process.stdin.resume(), event)));
+  process.stdin.pause();
+} else print('To look at it in the console, run: npm run demo -- --console');
+await agent.stop();

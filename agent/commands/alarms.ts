@@ -1,30 +1,27 @@
 import type { Argv } from 'yargs';
-import { parseAsn } from '../../proto/asn.js';
-import { Prefix } from '../../proto/prefix.js';
 import { writeAtomically } from '../../proto/program/atomic-file.js';
-import { numberIn, option, print, printJson } from '../../proto/program/command-line.js';
+import { option, print, printJson } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
-import { wallClock } from '../../proto/text/time.js';
 import { SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
-import { parseDuration, parseTime } from '../config/values.js';
+import { leadUpTo } from '../queries/lead-up.js';
+import { FILTERS } from '../queries/query.js';
 import { explain } from '../report/explain.js';
+import { commandLog } from '../runtime/log.js';
+import { HistoryStore } from '../store/history-store.js';
 import { jsonOption, scopeOption, stateOptions } from './options.js';
 import { withStore } from './stored-state.js';
 
-function pastTime(text: string): number {
-  return /^\d[\d.]* ?[a-z]*$/i.test(text) ? wallClock() - parseDuration(text) : parseTime(text);
-}
-
+const read = FILTERS.alarms;
 const filterOptions = {
-  since: option('Raised after this time, or this long ago (2h, 7d)', pastTime),
-  until: option('Raised before this time, or this long ago', pastTime),
-  prefix: option('On this prefix, a part of it, or its cover', (text) => Prefix.parse(text)),
-  as: option('With this AS as a suspect or on a path', parseAsn),
+  since: option('Raised after this time, or this long ago (2h, 7d)', read.since),
+  until: option('Raised before this time, or this long ago', read.until),
+  prefix: option('On this prefix, a part of it, or its cover', read.prefix),
+  as: option('With this AS as a suspect or on a path', read.as),
   severity: { choices: SEVERITIES, describe: 'At least this severe (warning; with --json, info)' },
   state: { choices: ['open', 'cleared'], describe: 'Only open or only cleared alarms' },
   ...scopeOption,
-  limit: option('Only the newest so many', numberIn(1, 1e9)),
+  limit: option('Only the newest so many', read.limit),
 } as const;
 
 export const idArgument = {
@@ -40,22 +37,32 @@ export function addAlarmCommands(parser: Argv): void {
       (command) =>
         command
           .options({ ...stateOptions, ...filterOptions, ...jsonOption })
-          .example('$0 alarms --since 24h --state open', ''),
+          .example('$0 alarms --state open', 'What is wrong now')
+          .example('$0 alarms --since 24h', 'What has happened'),
       (argv) =>
         withStore(argv, (store) => {
-          const leastSeverity = argv.severity ?? (argv.json ? 'info' : 'warning');
-          const alarms = store.list({
-            ...argv,
-            asn: argv.as,
-            scopes: argv.scope?.flat(),
-            leastSeverity,
-          });
-          if (argv.json) for (const alarm of alarms) printJson(store.withAllPrefixes(alarm));
-          else
-            print([
-              ...alarms.flatMap((alarm) => [...alarmBrief(alarm), '']),
-              `${counted(alarms.length, 'alarm')} at ${leastSeverity} or above`,
-            ]);
+          const severity = argv.severity ?? (argv.json ? 'info' : 'warning');
+          const filter = { ...argv, scope: argv.scope?.flat(), severity };
+          const alarms = store.list(filter);
+          const asksOpenSince = argv.state === 'open' && argv.since !== undefined;
+          const older = asksOpenSince
+            ? store.list({ ...filter, since: undefined, until: Math.floor(argv.since ?? 0) - 1 })
+            : [];
+          if (argv.json) {
+            for (const alarm of alarms) printJson(store.withAllPrefixes(alarm));
+            if (older.length > 0)
+              commandLog(
+                'warning',
+                `--since leaves out ${counted(older.length, 'older alarm')} still open`,
+              );
+            return;
+          }
+          const note =
+            older.length > 0 ? `, and ${older.length} from before --since still open` : '';
+          print([
+            ...[...older, ...alarms].flatMap((alarm) => [...alarmBrief(alarm), '']),
+            `${counted(alarms.length, 'alarm')} at ${severity} or above${note}`,
+          ]);
         }),
     )
     .command(
@@ -66,11 +73,12 @@ export function addAlarmCommands(parser: Argv): void {
           .positional('id', { ...idArgument, demandOption: true })
           .options({ ...stateOptions, ...jsonOption })
           .example('$0 explain bw3f9c', ''),
-      async (argv) => {
-        const alarm = await withStore(argv, (store) => store.get(argv.id));
-        if (argv.json) printJson(alarm);
-        else print(explain(alarm));
-      },
+      (argv) =>
+        withStore(argv, (store, database) => {
+          const alarm = store.get(argv.id);
+          if (argv.json) printJson(alarm);
+          else print(explain(alarm, leadUpTo(alarm, new HistoryStore(database))));
+        }),
     )
     .command(
       'report [id]',
@@ -87,9 +95,8 @@ export function addAlarmCommands(parser: Argv): void {
       async (argv) => {
         const filter = {
           ...argv,
-          asn: argv.as,
-          scopes: argv.scope?.flat(),
-          leastSeverity: argv.severity ?? 'warning',
+          scope: argv.scope?.flat(),
+          severity: argv.severity ?? 'warning',
           limit: argv.limit ?? 1000,
         };
         const alarms = await withStore(argv, (store) =>

@@ -5,16 +5,18 @@ import { addCheckConfigCommand } from './check-config.js';
 import { addDecodeCommand } from './decode.js';
 import { addInitCommand } from './init.js';
 import { addModelCommands } from './model.js';
+import { addQueryCommands } from './queries.js';
 import { addReplayCommand } from './replay.js';
 import { addRunCommand } from './run.js';
 import { addSilenceCommands } from './silence.js';
-import { addStatusCommands } from './status.js';
+import { addStatusCommand } from './status.js';
 import { addTestAlarmCommand } from './test-alarm.js';
 
 const COMMANDS = [
   addRunCommand,
-  addStatusCommands,
+  addStatusCommand,
   addAlarmCommands,
+  addQueryCommands,
   addSilenceCommands,
   addTestAlarmCommand,
   addInitCommand,

@@ -86,7 +86,7 @@ export const serviceOptions = {
   rtr: option("Follow a validator's RTR server at HOST:PORT", (text) =>
     parseEndpoint(text, RTR_PORT),
   ),
-  http: option('Serve metrics and the alarm page on HOST:PORT', (text) =>
+  http: option('Serve the console, the API and metrics on HOST:PORT', (text) =>
     parseEndpoint(text, HTTP_PORT),
   ),
 };

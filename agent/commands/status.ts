@@ -1,72 +1,38 @@
-import { pipeline } from 'node:stream/promises';
 import type { Argv } from 'yargs';
 import { describeError } from '../../proto/errors.js';
-import { Prefix } from '../../proto/prefix.js';
-import { print, printJson, usageError } from '../../proto/program/command-line.js';
-import { counted, tabulated } from '../../proto/text/printable.js';
+import { print, printJson } from '../../proto/program/command-line.js';
+import { counted, someOf, tabulated } from '../../proto/text/printable.js';
 import { describeDuration, unixTime, wallClock } from '../../proto/text/time.js';
+import type { ActiveCheck } from '../queries/checks.js';
 import { hasSource, type RouterStatus, type Status } from '../report/status.js';
-import { askAgent, callAgent, notRunning } from '../service/control-socket.js';
-import type { RouteListing } from '../service/route-listing.js';
+import { askAgent, notRunning } from '../service/control-socket.js';
 import { configFrom, type Flags, jsonOption, stateOptions } from './options.js';
 
 const NAGIOS_STATES = ['OK', 'WARNING', 'CRITICAL', 'UNKNOWN'];
+const MOST_LISTED = 4;
 
-export function addStatusCommands(parser: Argv): void {
-  parser
-    .command(
-      'status',
-      'Show whether the running agent is working',
-      (command) =>
-        command
-          .options({
-            ...stateOptions,
-            ...jsonOption,
-            check: { type: 'boolean', describe: 'One line and a Nagios exit code' },
-          })
-          .conflicts('check', 'json')
-          .example('$0 status --check', ''),
-      async (argv) => {
-        if (argv.check) return check(argv);
-        const { stateDir } = configFrom(argv);
-        const status =
-          (await askAgent<Status>(stateDir, { command: 'status' })) ?? notRunning(stateDir);
-        if (argv.json) printJson(status);
-        else print(describeStatus(status));
-      },
-    )
-    .command(
-      'routes [prefix]',
-      'Show what each peer has for a prefix or address',
-      (command) =>
-        command
-          .positional('prefix', { type: 'string', coerce: (text: string) => Prefix.parse(text) })
-          .options({
-            ...stateOptions,
-            ...jsonOption,
-            export: { type: 'boolean', describe: 'Print every route as bgpdump -m text' },
-          })
-          .example('$0 routes 192.0.2.0/24', '')
-          .example('$0 routes --export > routes.txt', 'For beamwatch-train build --routes'),
-      async (argv) => {
-        if ((argv.prefix === undefined) === !argv.export)
-          throw usageError('give either a prefix or --export');
-        const { stateDir } = configFrom(argv);
-        if (!argv.prefix)
-          return pipeline(
-            (await callAgent(stateDir, { command: 'export' })) ?? notRunning(stateDir),
-            process.stdout,
-            { end: false },
-          );
-        const listing =
-          (await askAgent<RouteListing>(stateDir, {
-            command: 'routes',
-            prefix: argv.prefix.toString(),
-          })) ?? notRunning(stateDir);
-        if (argv.json) printJson(listing);
-        else print(describeRoutes(listing));
-      },
-    );
+export function addStatusCommand(parser: Argv): void {
+  parser.command(
+    'status',
+    'Show whether the running agent is working',
+    (command) =>
+      command
+        .options({
+          ...stateOptions,
+          ...jsonOption,
+          check: { type: 'boolean', describe: 'One line and a Nagios exit code' },
+        })
+        .conflicts('check', 'json')
+        .example('$0 status --check', ''),
+    async (argv) => {
+      if (argv.check) return check(argv);
+      const { stateDir } = configFrom(argv);
+      const status =
+        (await askAgent<Status>(stateDir, { command: 'status' })) ?? notRunning(stateDir);
+      if (argv.json) printJson(status);
+      else print(describeStatus(status));
+    },
+  );
 }
 
 async function check(flags: Flags): Promise<void> {
@@ -152,64 +118,56 @@ function describeStatus(status: Status): string[] {
     ['SNMP engine', `0x${status.snmpEngineId}`],
   ];
   const notes = [
-    ...status.health.map(({ summary }) => `problem: ${summary}`),
-    ...status.advice.map((text) => `advice: ${text}`),
+    ...fewOf(status.health.map(({ summary }) => `problem: ${summary}`)),
+    ...fewOf(status.advice.map((text) => `advice: ${text}`)),
   ];
   return [
-    ...tabulated(facts),
-    ...status.routers.flatMap(describeRouter),
+    ...tabulated([...facts, ...describeRouters(status.routers), ...describeChecks(status.checks)]),
     ...(notes.length > 0 ? ['', ...notes] : []),
   ];
 }
 
-function describeRouter(router: RouterStatus): string[] {
-  const errors =
-    counted(router.errors, 'error') +
-    (router.lastError === null ? '' : ` (last: ${router.lastError})`);
-  const rows = router.peers.flatMap(
-    ({ address, asn, vrf, role, roleSource, state, downReason, views }) => {
-      const peer = [
-        vrf === null ? address : `${address} in ${vrf}`,
-        `AS${asn}`,
+function fewOf(lines: string[]): string[] {
+  const rest = lines.length - MOST_LISTED;
+  return rest > 1 ? [...lines.slice(0, MOST_LISTED), `and ${rest} more; --json has all`] : lines;
+}
 
-        downReason === null ? state : `down: ${downReason}`,
-      ];
-      const roleText = roleSource === null ? role : `${role} (${roleSource})`;
-      return views.length === 0
-        ? [[...peer, '', '', '', '', roleText]]
-        : views.map((view) => [
-            ...peer,
-            view.view,
-            view.state,
-            view.routes.toLocaleString('en'),
-            ago(view.lastUpdateAt),
-            roleText,
-          ]);
-    },
-  );
+function describeRouters(routers: RouterStatus[]): string[][] {
+  const lines = routers.map(({ name, state, since, lastMessageAt, errors, lastError, peers }) => {
+    const sessions = peers.filter(({ views }) => !views.some(({ view }) => view === 'loc-rib'));
+    const up = sessions.filter((session) => session.state === 'up').length;
+    const faults =
+      errors > 0 ? `; ${counted(errors, 'error')}, the last: ${String(lastError)}` : '';
+    return state === 'gone'
+      ? `${name}: gone since ${since}`
+      : `${name}: ${up} of ${counted(sessions.length, 'session')} up, last message ${ago(lastMessageAt)}${faults}`;
+  });
+  const down = routers
+    .flatMap(({ state, peers }) => (state === 'connected' ? peers : []))
+    .filter(({ state }) => state === 'down')
+    .map(({ asn, role }) => `AS${asn} (${role})`);
   return [
-    '',
-    `${router.name}: ${router.state} since ${router.since}, last message ${ago(router.lastMessageAt)}, ${errors}, ${router.otherFamilyUpdates} updates of other families`,
-    ...tabulated(
-      [['PEER', 'AS', 'SESSION', 'VIEW', 'STATE', 'ROUTES', 'LAST UPDATE', 'ROLE'], ...rows],
-      '  ',
-    ),
+    ...fewOf(lines).map((line) => ['router', line]),
+    ...(down.length > 0
+      ? [['down', `${someOf([...new Set(down)])}; see "beamwatch sessions --state down"`]]
+      : []),
   ];
 }
 
-function describeRoutes({ prefix, routes, usualOrigin, isCut }: RouteListing): string[] {
-  const notes = [
-    ...(usualOrigin === null ? [] : [`usual origin: AS${usualOrigin}`]),
-    ...(isCut ? ['there are further more-specifics; ask for a longer prefix'] : []),
+function describeChecks(checks: ActiveCheck[]): string[][] {
+  const active = checks.filter(({ state }) => state === 'on').map(({ title }) => title);
+  const lacking = new Map<string, string[]>();
+  for (const { state, title, needs } of checks)
+    if (needs !== null)
+      lacking.set(needs, [
+        ...(lacking.get(needs) ?? []),
+        state === 'partly' ? `${title} (in part)` : title,
+      ]);
+  return [
+    ['checks on', active.join(', ') || 'none'],
+    ...[...lacking].map(([needs, titles]) => [
+      'checks off',
+      `${titles.join(', ')}: needs ${needs}`,
+    ]),
   ];
-  if (routes.length === 0) return [`no peer has a route to ${prefix}`, ...notes];
-  const rows = routes.map((route) => [
-    route.router,
-    `${route.peer} AS${route.peerAs}`,
-    route.view,
-    route.prefix,
-    route.rpki ?? '-',
-    route.path || '(local)',
-  ]);
-  return [...tabulated([['ROUTER', 'PEER', 'VIEW', 'PREFIX', 'RPKI', 'PATH'], ...rows]), ...notes];
 }

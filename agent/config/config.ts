@@ -69,7 +69,7 @@ export interface Config {
   outside: OutsideConfig;
   outputs: OutputConfig[];
   http: { listen?: Endpoint; hosts: string[] };
-  store: { keep: number; mostAlarms: number };
+  store: { keep: number; mostAlarms: number; mostHistory: number };
 }
 
 const duration: Convert<number> = (value) =>
@@ -119,7 +119,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
   );
   const detection = root.section('detection').only('mode', 'hold');
   const http = root.section('http').only('listen', 'hosts');
-  const store = root.section('store').only('keep', 'max_alarms');
+  const store = root.section('store').only('keep', 'max_alarms', 'max_history');
   const enterprise =
     root.optional('enterprise_number', integer(1, 0xffffffff)) ?? DEFAULT_ENTERPRISE;
   return {
@@ -142,6 +142,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     store: {
       keep: store.optional('keep', duration) ?? 90 * DAY,
       mostAlarms: store.optional('max_alarms', integer(100, 1e7)) ?? 50_000,
+      mostHistory: store.optional('max_history', integer(100, 1e7)) ?? 100_000,
     },
   };
 }

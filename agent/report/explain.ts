@@ -13,6 +13,8 @@ import {
   suspectList,
   titleOf,
 } from '../alarms/wording.js';
+import type { HistoryEntry } from '../store/history-store.js';
+import { historyRows } from './history-words.js';
 
 /** The two paths side by side, as dynamic time warping paired them. */
 export function alignmentTable(comparison: Comparison): string[] {
@@ -83,7 +85,7 @@ function pathLines({
 }
 
 /** Uses nothing but the stored alarm, so it reads the same after the model has changed. */
-export function explain(alarm: Alarm): string[] {
+export function explain(alarm: Alarm, leadUp: HistoryEntry[] = []): string[] {
   const { evidence, example } = alarm;
   const facts = [
     ['raised', alarm.raisedAt],
@@ -120,6 +122,7 @@ export function explain(alarm: Alarm): string[] {
         '  ',
       ),
     ),
+    ...section('What led up to it', tabulated(historyRows(leadUp), '  ')),
     ...section('Next', [`  ${KINDS[alarm.kind].advice}`]),
     ...section(
       'If this is expected, add to the configuration and reload',

@@ -3,13 +3,10 @@ import { htmlPage } from '../../proto/program/page/html-page.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import type { Alarm } from '../alarms/alarm.js';
 import { agentFile } from '../runtime/agent-file.js';
-import type { Status } from './status.js';
 
 export interface ReportContent {
   alarms: Alarm[];
   subtitle: string;
-  /** Only on the page that a running agent serves. */
-  status?: Status;
 }
 
 export type ReportData = ReportContent & { generatedAt: string };
@@ -21,4 +18,10 @@ export function renderReport(content: ReportContent): { html: string; policy: st
     data,
     readFileSync(agentFile('report/page.bundle.js'), 'utf8'),
   );
+}
+
+/** The page of a running agent. It holds no data, and asks the API beside it. */
+export function renderConsole(): { html: string; policy: string } {
+  const script = readFileSync(agentFile('report/console.bundle.js'), 'utf8');
+  return htmlPage('beamwatch', null, script, { asksItsServer: true });
 }

@@ -1,6 +1,7 @@
 /** What a running agent reports of itself: the JSON of `status`, and the source of the page and metrics. */
 import type { View } from '../../proto/feed/peer.js';
 import type { Alarm, Scope, Severity } from '../alarms/alarm.js';
+import type { ActiveCheck } from '../queries/checks.js';
 import type { Role, RoleName } from '../sessions/role.js';
 import type { OpenCounts } from '../store/alarm-store.js';
 
@@ -94,6 +95,7 @@ export interface Status {
   raisedAlarms: Record<Severity, number>;
   health: Pick<Alarm, 'id' | 'kind' | 'severity' | 'summary'>[];
   advice: string[];
+  checks: ActiveCheck[];
 }
 
 /** Whether any routes reach the agent: from a router or, where none has ever connected, from outside. */

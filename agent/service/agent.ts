@@ -4,6 +4,7 @@ import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
+import { Recorder } from '../history/recorder.js';
 import { ModelKeeper } from '../model-updates/model-keeper.js';
 import { Dispatcher } from '../outputs/dispatcher.js';
 import { bootSnmpEngine, type SnmpEngine } from '../outputs/snmp-engine.js';
@@ -19,14 +20,14 @@ import { type Log, rateLimited } from '../runtime/log.js';
 import { BmpStation } from '../sources/bmp-station.js';
 import { BaselineFile } from '../store/baseline-file.js';
 import { sqliteCode } from '../store/database.js';
+import { HistoryStore } from '../store/history-store.js';
 import { serveControl } from './control-server.js';
-import { pruneHistory, resumeAlarms } from './history.js';
-import type { HttpSource } from './http-server.js';
 import { OutsideView } from './outside-view.js';
 import { differs, reloadable } from './reload.js';
 import { SelfCheck } from './self-check.js';
 import { StateFolder } from './state-folder.js';
 import { statusOf } from './status.js';
+import { pruneStore, resumeAlarms } from './stored-alarms.js';
 
 const UPKEEP_INTERVAL = 5;
 
@@ -38,6 +39,7 @@ export class Agent {
   readonly dispatcher: Dispatcher;
   readonly health: ConditionAlarms;
   readonly pipeline: Pipeline;
+  readonly recorder: Recorder;
   readonly baselineFile: BaselineFile;
   readonly models: ModelKeeper;
   readonly station: BmpStation;
@@ -88,6 +90,8 @@ export class Agent {
         );
       },
     });
+    this.recorder = new Recorder(this.pipeline, new HistoryStore(this.state.database));
+    this.pipeline.monitor.witness = this.recorder;
     this.baselineFile = new BaselineFile(config.stateDir, this.pipeline, onDamage);
     this.models = new ModelKeeper(config, {
       knowledge: this.pipeline.knowledge,
@@ -150,6 +154,7 @@ export class Agent {
     for (const server of this.servers) server.close();
     this.pipeline.detector.flush();
     this.dispatcher.commit();
+    this.record(true);
     await Promise.all([this.baselineFile.save(), this.dispatcher.stopOutputs()]);
     this.state.close();
   }
@@ -161,6 +166,7 @@ export class Agent {
     this.dispatcher.commit();
     this.dispatcher.followMutes();
     this.dispatcher.followAcknowledgements();
+    this.record(false);
   }
 
   status(): Status {
@@ -176,6 +182,14 @@ export class Agent {
     );
   };
 
+  private record(isFinal: boolean): void {
+    try {
+      this.recorder.flush(isFinal);
+    } catch (error) {
+      this.onFault(error);
+    }
+  }
+
   private tick(): void {
     const { clock } = this;
     try {
@@ -189,7 +203,7 @@ export class Agent {
       this.settle();
       if (clock.now < this.nextPruneAt) return;
       this.nextPruneAt = clock.now + HOUR;
-      pruneHistory(this);
+      pruneStore(this);
     } catch (error) {
       this.onFault(error);
     }
@@ -197,12 +211,7 @@ export class Agent {
 
   private async startHttp(listen: Endpoint): Promise<void> {
     const { serveHttp } = await import('./http-server.js');
-    const source: HttpSource = {
-      settings: () => this.config.http,
-      status: () => this.status(),
-      newestAlarms: (limit) => this.dispatcher.alarms.list({ leastSeverity: 'warning', limit }),
-    };
-    this.servers.push(await serveHttp(source, listen, this.log));
+    this.servers.push(await serveHttp(this, listen, this.log));
   }
 
   private startOutputs(): Promise<void> {

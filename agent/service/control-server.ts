@@ -5,18 +5,14 @@ import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
-import { Prefix } from '../../proto/prefix.js';
 import { tryOutputs } from '../outputs/trial.js';
-import type { Status } from '../report/status.js';
+import { exportRoutes } from '../queries/routes.js';
+import { answerQuery, type Asked, resultOf } from './answers.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
 import { draftOwn } from './draft/own-draft.js';
 import type { Needs } from './parts.js';
-import { exportRoutes, listRoutes } from './route-listing.js';
 
-interface Controlled extends Needs<'config' | 'pipeline' | 'models' | 'snmpEngine'> {
-  status(): Status;
-  settle(): void;
-}
+type Controlled = Asked & Needs<'config' | 'models' | 'snmpEngine'>;
 
 /** Answers the command line, over a socket in the state folder. Its permissions are the guard. */
 export async function serveControl(agent: Controlled): Promise<Server> {
@@ -48,7 +44,8 @@ async function respond(agent: Controlled, line: string, socket: Socket): Promise
 }
 
 async function answer(agent: Controlled, request: ControlRequest): Promise<unknown> {
-  if (request.command === 'routes') return listRoutes(agent.pipeline, Prefix.parse(request.prefix));
+  if (request.command === 'query')
+    return (await answerQuery(agent, request.name, request.parameters)).lines;
   if (request.command === 'snmp-engine') return agent.snmpEngine();
   if (request.command === 'test-alarm') return tryOutputs(agent.config.outputs, agent.snmpEngine);
   if (request.command === 'draft-own') return resultOf(draftOwn(agent.pipeline, request.asn));
@@ -57,13 +54,6 @@ async function answer(agent: Controlled, request: ControlRequest): Promise<unkno
   agent.pipeline.detector.flush();
   agent.settle();
   return true;
-}
-
-async function resultOf<T>(task: Generator<void, T>): Promise<T> {
-  for (let step = task.next(); ; step = task.next()) {
-    if (step.done) return step.value;
-    await setImmediate();
-  }
 }
 
 async function* paced(batches: Iterable<string>): AsyncGenerator<string> {

@@ -4,12 +4,13 @@ import { join } from 'node:path';
 import { once } from 'node:events';
 import { json } from 'node:stream/consumers';
 import { BeamwatchError, describeError, hasCode } from '../../proto/errors.js';
+import type { Parameters, QueryName } from '../queries/query.js';
 
 /** One line of JSON goes in. JSON comes back, or text for `export`. */
 export type ControlRequest =
   | { command: 'status' | 'export' | 'settle' | 'refresh-model' | 'snmp-engine' | 'test-alarm' }
   | { command: 'draft-own'; asn?: number }
-  | { command: 'routes'; prefix: string };
+  | { command: 'query'; name: QueryName; parameters: Parameters };
 
 const LONGEST_SOCKET_PATH = 100;
 const ANSWER_TIMEOUT_MS = 60_000;

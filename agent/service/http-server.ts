@@ -1,28 +1,19 @@
 import { createServer, type IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { describeError } from '../../proto/errors.js';
-import type { Alarm } from '../alarms/alarm.js';
 import type { Config } from '../config/config.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
-import { hasSource, type Status } from '../report/status.js';
+import { hasSource } from '../report/status.js';
 import type { Log } from '../runtime/log.js';
 import { listenOn } from '../sources/bmp-station.js';
+import type { Asked } from './answers.js';
+import { answerApi, type Reply } from './api.js';
 import { renderMetrics } from './metrics.js';
+import type { Needs } from './parts.js';
 
-export interface HttpSource {
-  settings(): Config['http'];
-  status(): Status;
-  newestAlarms(count: number): Alarm[];
-}
+const API = '/api/v1/';
 
-interface Reply {
-  code: number;
-  body: string;
-  type?: string;
-  policy?: string;
-}
-
-const PAGE_ALARMS = 1000;
+type HttpSource = Asked & Needs<'config'>;
 
 /** Read-only, and without authentication: it belongs on loopback or behind a proxy. */
 export async function serveHttp(
@@ -35,19 +26,18 @@ export async function serveHttp(
     (request, response) => {
       void reply(source, request)
         .catch((error: unknown): Reply => ({ code: 500, body: `${describeError(error)}\n` }))
-        .then(
-          ({ code, body, type = 'text/plain; charset=utf-8', policy = "default-src 'none'" }) => {
-            response.writeHead(code, {
-              'content-type': type,
-              'content-security-policy': `${policy}; frame-ancestors 'none'`,
-              'x-content-type-options': 'nosniff',
-              'cross-origin-resource-policy': 'same-origin',
-              'cache-control': 'no-store',
-              allow: 'GET, HEAD',
-            });
-            response.end(body);
-          },
-        );
+        .then(({ code, body, headers }) => {
+          response.writeHead(code, {
+            'content-type': 'text/plain; charset=utf-8',
+            'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+            'x-content-type-options': 'nosniff',
+            'cross-origin-resource-policy': 'same-origin',
+            'cache-control': 'no-store',
+            allow: 'GET, HEAD',
+            ...headers,
+          });
+          response.end(body);
+        });
     },
   );
   server.maxConnections = 32;
@@ -71,18 +61,18 @@ function isOurHost(header: string | undefined, { listen, hosts }: Config['http']
 
 async function reply(
   source: HttpSource,
-  { method, url, headers }: IncomingMessage,
+  { method, url = '', headers }: IncomingMessage,
 ): Promise<Reply> {
-  if (!isOurHost(headers.host, source.settings()))
+  if (!isOurHost(headers.host, source.config.http))
     return { code: 421, body: 'This name is not in http.hosts.\n' };
   if (method !== 'GET' && method !== 'HEAD')
     return { code: 405, body: 'This server is read-only.\n' };
-  const path = url?.split('?')[0];
+  const [path] = url.split('?');
   if (path === '/metrics')
     return {
       code: 200,
       body: renderMetrics(source.status()),
-      type: 'text/plain; version=0.0.4; charset=utf-8',
+      headers: { 'content-type': 'text/plain; version=0.0.4; charset=utf-8' },
     };
   if (path === '/healthz') {
     const status = source.status();
@@ -95,14 +85,21 @@ async function reply(
       body: `${[...(problems.length > 0 ? problems : ['ok'])].join('\n')}\n`,
     };
   }
-  if (path !== '/') return { code: 404, body: 'Not found. There are /, /metrics and /healthz.\n' };
-  const { renderReport } = await import('../report/report.js');
-  const status = source.status();
-  const alarms = source.newestAlarms(PAGE_ALARMS);
-  const { html, policy } = renderReport({
-    alarms,
-    status,
-    subtitle: 'The newest alarms at warning or above.',
-  });
-  return { code: 200, body: html, type: 'text/html; charset=utf-8', policy };
+  if (path.startsWith(API)) {
+    // Another site's page could not read the answer, but could keep the agent busy with asking.
+    if (headers['sec-fetch-site'] === 'cross-site' && headers['sec-fetch-mode'] !== 'navigate')
+      return { code: 403, body: 'Other sites may not use this API.\n' };
+    return answerApi(source, path.slice(API.length), new URLSearchParams(url.slice(path.length)));
+  }
+  if (path !== '/')
+    return { code: 404, body: 'Not found. There are /, /api/v1/, /metrics and /healthz.\n' };
+  const { html, policy } = (await import('../report/report.js')).renderConsole();
+  return {
+    code: 200,
+    body: html,
+    headers: {
+      'content-type': 'text/html; charset=utf-8',
+      'content-security-policy': `${policy}; frame-ancestors 'none'`,
+    },
+  };
 }

@@ -1,5 +1,6 @@
 import type { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
+import type { Recorder } from '../history/recorder.js';
 import type { ModelKeeper } from '../model-updates/model-keeper.js';
 import type { Dispatcher } from '../outputs/dispatcher.js';
 import type { SnmpEngine } from '../outputs/snmp-engine.js';
@@ -21,6 +22,7 @@ interface Parts {
   dispatcher: Dispatcher;
   health: ConditionAlarms;
   pipeline: Pipeline;
+  recorder: Recorder;
   baselineFile: BaselineFile;
   models: ModelKeeper;
   station: BmpStation;

@@ -1,17 +1,14 @@
 import { rounded } from '../../proto/statistics.js';
-import { isoTime, MINUTE } from '../../proto/text/time.js';
+import { MINUTE } from '../../proto/text/time.js';
 import { VERSION } from '../../proto/version.js';
 import { formatEndpoint } from '../config/endpoint.js';
 import type { Outbox } from '../outputs/outbox.js';
+import { activeChecks } from '../queries/checks.js';
 import type { RouterStatus, Status, ViewStatus } from '../report/status.js';
 import type { Clock } from '../runtime/clock.js';
 import type { PeerView } from '../sessions/session.js';
 import type { Router } from '../sessions/router.js';
 import type { Needs } from './parts.js';
-
-function timeOf(time: number, clock: Clock): string {
-  return isoTime(time + clock.calendar - clock.now);
-}
 
 type Reported = Needs<
   | 'config'
@@ -38,7 +35,7 @@ export function statusOf(agent: Reported): Status {
     schema: 1,
     version: VERSION,
     pid: process.pid,
-    startedAt: timeOf(agent.startedAt, clock),
+    startedAt: clock.isoAt(agent.startedAt),
     mode: agent.config.mode,
     listening: station.listening.map(formatEndpoint),
     routes: pipeline.routers.routeCount,
@@ -82,6 +79,7 @@ export function statusOf(agent: Reported): Status {
       summary,
     })),
     advice: [...adviceFor(agent)],
+    checks: activeChecks(agent.pipeline, agent.config),
   };
 }
 
@@ -113,7 +111,7 @@ function outsideStatus({ outside: { client }, pipeline, clock }: Reported): Stat
     messages,
     errors,
     connections,
-    lastMessageAt: lastMessageAt === undefined ? null : timeOf(lastMessageAt, clock),
+    lastMessageAt: lastMessageAt === undefined ? null : clock.isoAt(lastMessageAt),
   };
 }
 
@@ -122,8 +120,8 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     name: router.name,
     description: router.sysDescr,
     state: router.connected ? 'connected' : 'gone',
-    since: timeOf(router.since, clock),
-    lastMessageAt: timeOf(router.lastMessageAt, clock),
+    since: clock.isoAt(router.since),
+    lastMessageAt: clock.isoAt(router.lastMessageAt),
     messages: router.messages,
     errors: router.errors,
     lastError: router.lastError || null,
@@ -138,7 +136,7 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
         roleSource: role.source,
         roles: { ipv4: roles[4].name, ipv6: roles[6].name },
         state: up ? 'up' : 'down',
-        since: timeOf(since, clock),
+        since: clock.isoAt(since),
         downReason: up ? null : downReason,
         views: [...views.values()].map((view) => viewStatus(view, clock)),
       })),
@@ -156,7 +154,7 @@ function viewStatus(
     routes: table.routes,
     announcements,
     withdrawals,
-    lastUpdateAt: lastUpdateAt > 0 ? timeOf(lastUpdateAt, clock) : null,
+    lastUpdateAt: lastUpdateAt > 0 ? clock.isoAt(lastUpdateAt) : null,
   };
 }
 

@@ -26,14 +26,17 @@ interface Row {
 export interface AlarmFilter {
   since?: number;
   until?: number;
-  leastSeverity?: Severity;
+  /** The least. */
+  severity?: Severity;
   state?: Alarm['state'];
-  scopes?: Scope[];
+  scope?: Scope[];
   /** Matches alarms on this prefix, on a part of it, or on one that covers it. */
   prefix?: Prefix;
   /** Matches a suspect, or any AS on the example's paths. */
-  asn?: number;
+  as?: number;
   limit?: number;
+  /** So many of the newest are left out. */
+  offset?: number;
 }
 
 /** What people and outputs already know of an alarm. */
@@ -147,13 +150,15 @@ export class AlarmStore {
       .iterate({
         since: isoTime(filter.since ?? 0),
         until: filter.until === undefined ? '9999' : isoTime(filter.until),
-        severity: SEVERITIES.indexOf(filter.leastSeverity ?? 'info'),
+        severity: SEVERITIES.indexOf(filter.severity ?? 'info'),
         state: filter.state ?? '%',
       });
     const alarms: Alarm[] = [];
+    let skipped = 0;
     for (const row of rows) {
       const alarm = toAlarm(row);
-      if (this.matches(alarm, filter) && alarms.push(alarm) === filter.limit) break;
+      if (!this.matches(alarm, filter) || skipped++ < (filter.offset ?? 0)) continue;
+      if (alarms.push(alarm) === filter.limit) break;
     }
     return alarms.reverse();
   }
@@ -244,8 +249,8 @@ export class AlarmStore {
       .map((row) => ({ alarm: toAlarm(row), tracking: JSON.parse(row.tracking) as Tracking }));
   }
 
-  private matches(alarm: Alarm, { prefix, asn, scopes }: AlarmFilter): boolean {
-    if (scopes && !scopes.includes(alarm.scope)) return false;
+  private matches(alarm: Alarm, { prefix, as: asn, scope }: AlarmFilter): boolean {
+    if (scope && !scope.includes(alarm.scope)) return false;
     const onPaths = `${alarm.example?.oldPath ?? ''} ${alarm.example?.newPath ?? ''}`.split(/\D+/);
     if (asn !== undefined && !alarm.responsible.includes(asn) && !onPaths.includes(String(asn)))
       return false;

@@ -53,7 +53,19 @@ export const MIGRATIONS = [
   `ALTER TABLE alarms ADD COLUMN present_severity INTEGER NOT NULL DEFAULT 0;
    UPDATE alarms SET present_severity = severity WHERE state = 'open';
    DROP INDEX alarms_by_state;
-   CREATE INDEX alarms_by_state ON alarms (state, present_severity, muted, acknowledged_at, scope);`,
+   CREATE INDEX alarms_by_state ON alarms (state, present_severity, muted, acknowledged_at, scope);
+   CREATE TABLE history (
+     id INTEGER PRIMARY KEY,
+     time TEXT NOT NULL,
+     type TEXT NOT NULL,
+     asn INTEGER,
+     subject TEXT NOT NULL,
+     first_address TEXT,
+     last_address TEXT,
+     record TEXT NOT NULL
+   );
+   CREATE INDEX history_by_time ON history (time);
+   CREATE INDEX history_by_subject ON history (subject, id);`,
 ];
 
 export function databasePath(stateDir: string): string {

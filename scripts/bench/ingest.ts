@@ -216,7 +216,11 @@ async function stalls(): Promise<void> {
         await agent.status();
         status = Math.max(status, performance.now() - asked);
         for (const prefix of ['::/0', '0.0.0.0/0'])
-          await askAgent(agent.stateDir, { command: 'routes', prefix });
+          await askAgent(agent.stateDir, {
+            command: 'query',
+            name: 'routes',
+            parameters: { prefix },
+          });
         trap = Math.max(trap, await timer.measure(other));
       } while (!(await Promise.race([poured, setTimeout(100, false)])));
       print(

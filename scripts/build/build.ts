@@ -36,6 +36,7 @@ const KERNELS = {
 
 const PAGES = {
   'agent/report/page/main.ts': 'dist/agent/report/page.bundle.js',
+  'agent/report/console/main.ts': 'dist/agent/report/console.bundle.js',
   'model-export/evaluation/page/main.ts': 'dist/model-export/evaluation/page.bundle.js',
 };
 

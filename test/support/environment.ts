@@ -104,3 +104,10 @@ export async function toyModel() {
     flags: ['--model', path, '--trust', cache.trust],
   };
 }
+
+export const QUIET_CHROMIUM = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--disable-quic',
+];

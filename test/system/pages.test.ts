@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import t from 'tap';
 import { renderReport } from '../../agent/report/report.js';
-import { freePort, ROOT, until } from '../../scripts/support/running-agent.js';
+import { ROOT, until } from '../../scripts/support/running-agent.js';
 import { scratchFolder } from '../../scripts/support/script.js';
 import { initiation } from '../../scripts/support/wire.js';
 import {
@@ -10,6 +10,7 @@ import {
   findProgram,
   jsonLines,
   needs,
+  QUIET_CHROMIUM,
   run,
   startAgent,
   trainer,
@@ -18,12 +19,6 @@ import {
 import { OWN_CONFIG, OWN_HIJACK } from '../support/lab.js';
 
 const HOSTILE = '</script><img src=x onerror="document.title=1"><!--';
-const QUIET_FLAGS = [
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-  '--disable-quic',
-];
 
 t.test('the pages in Chromium', needs('chromium'), async (t) => {
   const demo = scratchFolder();
@@ -34,7 +29,7 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
   const model = ['--model', join(demo, 'model.beam'), '--trust', join(demo, 'keys/root.pub')];
   const browser = await chromium.launch({
     executablePath: findProgram('chromium'),
-    args: QUIET_FLAGS,
+    args: QUIET_CHROMIUM,
   });
   t.teardown(() => browser.close());
 
@@ -128,21 +123,15 @@ t.test('the pages in Chromium', needs('chromium'), async (t) => {
     t.equal(await page.locator('img').count(), 0);
   });
 
-  t.test("the agent's own page and report keep a hostile sysName as text", async (t) => {
-    const port = await freePort();
-    const agent = await startAgent(t, {
-      config: OWN_CONFIG,
-      flags: ['--http', `127.0.0.1:${port}`],
-    });
+  t.test('a report keeps a hostile sysName as text', async (t) => {
+    const agent = await startAgent(t, { config: OWN_CONFIG });
     await agent.connect(initiation(HOSTILE), OWN_HIJACK);
     const { id } = await until('the alarm', () => agent.alarms().at(0));
     const report = join(scratchFolder(), 'one.html');
     await agent.cli('report', id, '--out', report);
-    for (const url of [`http://127.0.0.1:${port}/`, `file://${report}`]) {
-      const page = await open(t, url);
-      await page.getByText(HOSTILE).first().waitFor();
-      t.same([await page.title(), await page.locator('img').count()], ['beamwatch alarms', 0]);
-    }
+    const page = await open(t, `file://${report}`);
+    await page.getByText(HOSTILE).first().waitFor();
+    t.same([await page.title(), await page.locator('img').count()], ['beamwatch alarms', 0]);
   });
 
   t.test("the trainer's page", async (t) => {

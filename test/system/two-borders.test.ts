@@ -1,7 +1,7 @@
 /** Two FRR routers joined by iBGP, each with an upstream. The second has a customer. */
 import t from 'tap';
 import { freePort, until } from '../../scripts/support/running-agent.js';
-import { needs, startAgent } from '../support/environment.js';
+import { jsonLines, needs, startAgent } from '../support/environment.js';
 import { startWebhook } from '../support/receivers.js';
 import { BGPD, startFrr, startNeighbour } from '../support/routers.js';
 
@@ -130,3 +130,39 @@ t.test(
     );
   },
 );
+
+t.test('why real sessions ended', needs(BGPD, 'vtysh', 'gobgpd', 'gobgp'), async (t) => {
+  const agent = await startAgent(t, {
+    config: '[own]\nas = 64500\nupstreams = 64497\ncustomers = 64501',
+  });
+  const router = { name: 'r2', address: '127.0.0.12', port: await freePort() };
+  const absent = { address: '127.0.0.11', port: await freePort() };
+  const frr = startFrr(
+    t,
+    router,
+    borderConfig(router, absent, [UPSTREAMS[1], CUSTOMER], agent.port),
+  );
+  const upstream = await startNeighbour(t, UPSTREAMS[1], [router]);
+  const customer = await startNeighbour(t, CUSTOMER, [router]);
+  await upstream.announce('0.0.0.0/0');
+  await customer.announce(TABLE[0]);
+  const session = (asn, holds) =>
+    until(`the session with AS${asn}`, async () =>
+      jsonLines((await agent.cli('sessions', '--as', `${asn}`, '--json')).stdout).find(holds),
+    );
+  for (const asn of [64497, 64501]) await session(asn, ({ accepted }) => accepted === 1);
+  await frr.command(
+    'configure terminal',
+    'router bgp 64500',
+    'address-family ipv4 unicast',
+    `neighbor ${CUSTOMER.address} maximum-prefix 1`,
+  );
+  for (const prefix of TABLE) await customer.announce(prefix);
+  // FRR does not pass on the NOTIFICATION that it sends at its limit.
+  t.match(await session(64501, ({ state }) => state === 'down'), { closedBy: 'router', flaps: 1 });
+  await upstream.command('neighbor', router.address, 'disable');
+  t.match(await session(64497, ({ state }) => state === 'down'), {
+    closedBy: 'peer',
+    reason: 'administrative shutdown',
+  });
+});

@@ -25,17 +25,19 @@ export function resumeAlarms({
   }
 }
 
-/** Drops the alarms and messages that are past keeping. */
-export function pruneHistory({
+/** Drops the alarms, history and messages that are past keeping. */
+export function pruneStore({
+  recorder,
   dispatcher,
   clock,
   config,
   pipeline,
   log,
-}: Needs<'dispatcher' | 'clock' | 'config' | 'pipeline' | 'log'>): void {
+}: Needs<'recorder' | 'dispatcher' | 'clock' | 'config' | 'pipeline' | 'log'>): void {
   // Ages count from the steady clock: a calendar that leaps ahead must not empty the history.
   const before = Math.min(clock.now, clock.calendar) - config.store.keep;
   pipeline.options.runTask(dispatcher.alarms.prune(before, config.store.mostAlarms));
+  pipeline.options.runTask(recorder.store.prune(before, config.store.mostHistory));
   const orphans = dispatcher.queue.pruneOrphans(
     dispatcher.outboxes.flatMap(({ queues }) => queues),
     isoTime(before),
