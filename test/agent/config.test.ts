@@ -76,7 +76,7 @@ t.test('every example in the template is valid', async (t) => {
     '',
   );
   t.match(parseConfig(uncommented), {
-    outputs: { length: 4 },
+    outputs: { length: 5 },
     network: { prefixes: [{ maxLength: 24 }] },
   });
 });

@@ -4,7 +4,18 @@ import { alarmLine } from '../../agent/alarms/wording.js';
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import { endOfRib, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet } from '../support/environment.js';
-import { customer, first, friend, isp, leak, MINE, OWN, post, stubs } from '../support/isp.js';
+import {
+  customer,
+  first,
+  friend,
+  isp,
+  leak,
+  MINE,
+  model,
+  OWN,
+  post,
+  stubs,
+} from '../support/isp.js';
 import { tablesOf } from '../support/lab.js';
 
 const LEAKED = stubs.slice(300, 340).map((stub) => internet.prefix(stub));
@@ -54,7 +65,7 @@ t.test('the session that accepted it may end, or be out of sight', async (t) => 
 });
 
 t.test('a restart keeps the present, and goes on following it', async (t) => {
-  const restarted = (lab) => lab.restart({ config: OWN }).wait(2 * MINUTE);
+  const restarted = (lab) => lab.restart({ config: OWN, model }).wait(2 * MINUTE);
   const lab = restarted(accepted());
   t.equal(now(lab), 'critical accepted');
   leak(lab.send(peerUp(customer)), [customer]).send(endOfRib(customer), endOfRib(post(customer)));

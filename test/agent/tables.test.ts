@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
-import { listRoutes } from '../../agent/service/route-listing.js';
+import { listRoutes } from '../../agent/queries/routes.js';
 import { Column } from '../../agent/tables/column.js';
 import { BLACKHOLE_TAG, PathStore } from '../../agent/tables/path-store.js';
 import { PrefixIndex } from '../../agent/tables/prefix-index.js';
@@ -144,7 +144,7 @@ t.test('UPDATEs that come together do what they do one by one', async (t) => {
     const owners = pool.map((prefix) =>
       pipeline.knowledge.baseline.ownerOf(pipeline.rib.prefixes.find(prefix)),
     );
-    const routes = pool.map((prefix) => listRoutes(pipeline, prefix));
+    const routes = pool.map((prefix) => listRoutes(pipeline, { prefix }).next().value);
     const alarms = lab
       .wait(120)
       .alarms.map(({ kind, severity, prefixes }) => [kind, severity, prefixes]);

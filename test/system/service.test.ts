@@ -49,7 +49,7 @@ t.test('a hijack on a live connection, and the commands around it', async (t) =>
     routers: [{ peers: { length: 3 } }],
   });
   const { stdout: status } = await agent.cli('status');
-  t.match(status, /192\.0\.2\.1 +AS64601 +up +pre-policy +watched +601/);
+  t.match(status, '3 of 3 sessions up');
   t.notMatch(status + agent.log, '\x1b');
   t.match(
     (await agent.cli('routes', '10.0.1.9')).stdout,
