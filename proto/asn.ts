@@ -2,7 +2,7 @@ import { malformed } from './errors.js';
 import { quoted } from './text/printable.js';
 
 /** RFC 6793: stands in for a four-byte AS number on a two-byte session. */
-const AS_TRANS = 23456;
+export const AS_TRANS = 23456;
 
 /** Reads 65000, AS65000 or asdot (RFC 5396). */
 export function parseAsn(text: string): number {

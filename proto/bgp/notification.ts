@@ -9,7 +9,7 @@ export interface BgpNotification {
   data: Uint8Array;
 }
 
-export const CEASE = 6;
+const CEASE = 6;
 const [PREFIX_LIMIT, SHUTDOWN, RESET, HARD_RESET] = [1, 2, 4, 9];
 
 /** IANA's registry: each code's own words first, then those of its subcodes. */

@@ -10,10 +10,10 @@ import {
   readOpen,
   startsWithMarker,
 } from '../bgp/message.js';
+import { Update } from '../bgp/update.js';
 import { BeamwatchError, malformed, overLimit } from '../errors.js';
-import { FramedDecoder } from '../feed/framed-decoder.js';
+import { type Encoding, FramedDecoder } from '../feed/framed-decoder.js';
 import type { FeedSink } from '../feed/sink.js';
-import { QUEUE_LENGTH, UpdateQueue } from '../feed/update-queue.js';
 import type { Framing } from '../framer.js';
 import { LIMITS } from '../limits.js';
 import { Reader, uint32At } from '../reader.js';
@@ -21,17 +21,21 @@ import { wireText } from '../text/printable.js';
 import { readPeerDownReason } from './peer-down.js';
 import { type BmpPeer, PeerHeader } from './peer-header.js';
 
-/** Message types of RFC 7854, 4.1. Statistics, mirroring and unknown types are skipped. */
+/** Message types of RFC 7854, 4.1. Statistics and unknown types are skipped. */
 const ROUTE_MONITORING = 0;
 const PEER_DOWN = 2;
 const PEER_UP = 3;
 const INITIATION = 4;
 const TERMINATION = 5;
+const ROUTE_MIRRORING = 6;
 
 const SYS_DESCR = 1;
 const SYS_NAME = 2;
 const TABLE_NAME = 3;
 const TERMINATION_REASON = 1;
+const MIRRORED_MESSAGE = 0;
+const MIRRORING_INFORMATION = 1;
+const MESSAGES_LOST = 1;
 
 /** RFC 7854, 4.5. */
 const TERMINATION_REASONS = [
@@ -70,14 +74,18 @@ export const BMP_FRAMING: Framing = {
   },
 };
 
-/** It is empty between pushes, so one serves every connection. */
-const queue = new UpdateQueue();
-
 /** One router's BMP stream: RFC 7854, 8671 and 9069, and version 4 of draft-ietf-grow-bmp-tlv. */
 export class BmpDecoder extends FramedDecoder {
   private readonly header = new PeerHeader();
 
   private readonly body = new Reader();
+  private readonly encoding: Encoding = {
+    asWidth: 4,
+    addPath: NO_FAMILIES,
+    timestamp: 0,
+    needsPath: false,
+  };
+  private mirroredUpdate: Update | undefined = undefined;
   /** FRR negotiates ADD-PATH with its peers, but sends no identifiers over BMP. */
   private omitsPathIdentifiers = false;
   /** The time of a Route Monitoring message that has not made it into the queue, or 0. */
@@ -100,24 +108,11 @@ export class BmpDecoder extends FramedDecoder {
     else if (type === PEER_DOWN) this.readPeerDown(reader);
     else if (type === INITIATION) this.readInitiation(reader);
     else if (type === TERMINATION) this.readTermination(reader);
+    else if (type === ROUTE_MIRRORING && this.sink.mirrored) this.readMirroring(reader);
   }
 
   protected override flush(): void {
-    const { count, entries } = queue;
-    try {
-      if (count > 1) this.sink.expect?.(queue);
-    } finally {
-      queue.count = 0;
-    }
-    for (let i = 0; i < count; i++) {
-      const { peer, view, timestamp, update, fault } = entries[i];
-      try {
-        if (timestamp > 0) this.sink.time?.(timestamp);
-        this.deliver(peer, view, update, fault);
-      } catch (error) {
-        this.reportSkipped(error);
-      }
-    }
+    super.flush();
     if (this.unqueuedTime > 0) this.sink.time?.(this.unqueuedTime);
     this.unqueuedTime = 0;
   }
@@ -146,14 +141,28 @@ export class BmpDecoder extends FramedDecoder {
       this.flush();
       return;
     }
-    const entry = queue.entries[queue.count];
-    entry.fault = entry.update.read(this.body, asWidth, addPath);
-    entry.peer = peer;
-    entry.view = view;
-    entry.timestamp = this.sink.time ? timestamp : 0;
+    const { encoding } = this;
+    encoding.asWidth = asWidth;
+    encoding.addPath = addPath;
+    encoding.timestamp = timestamp;
+    this.enqueue(this.body, peer, view, encoding);
     this.unqueuedTime = 0;
-    queue.add();
-    if (queue.count === QUEUE_LENGTH) this.flush();
+  }
+
+  /** RFC 7854, 4.7. With ADD-PATH, FRR's monitoring lacks the identifiers that would tie the two. */
+  private readMirroring(reader: Reader): void {
+    const peer = this.readPeer(reader, false);
+    const fields = readInformation(reader);
+    const [message, information] = [
+      fields.get(MIRRORED_MESSAGE),
+      fields.get(MIRRORING_INFORMATION),
+    ];
+    if (information?.at(1) === MESSAGES_LOST) this.sink.mirrored?.(peer, 'lost');
+    if (!message || information || peer.addPathIn !== NO_FAMILIES) return;
+    const update = (this.mirroredUpdate ??= new Update()).clear();
+    if (readBgpMessage(new Reader().reset(message), this.body) === BGP_UPDATE)
+      update.read(this.body, this.header.asWidth, NO_FAMILIES);
+    this.sink.mirrored?.(peer, update);
   }
 
   private readPeerUp(reader: Reader): void {

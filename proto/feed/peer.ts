@@ -24,6 +24,8 @@ export interface Peer {
   role?: BgpRole;
   /** The router's own OPEN says so, and not only the peer's. */
   isRoleLocal?: boolean;
+  /** It stands for a BGP session of the agent's own with the router. */
+  isOverBgp?: boolean;
   /** In RIS Live, the collector that has this peer. */
   collector?: string;
 }

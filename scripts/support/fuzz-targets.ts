@@ -3,6 +3,8 @@ import { generateKeyPairSync } from 'node:crypto';
 import { parseConfig } from '../../agent/config/config.js';
 import { RouterFeed } from '../../agent/sessions/router-feed.js';
 import { Replay } from '../../agent/sources/replay.js';
+import { BgpDecoder } from '../../proto/bgp/decoder.js';
+import { BgpStateMachine } from '../../proto/bgp/state-machine.js';
 import { BmpDecoder } from '../../proto/bmp/decoder.js';
 import { encodeBundle, verifyBundle } from '../../proto/bundle/bundle.js';
 import { encodeKeyring } from '../../proto/bundle/keyring.js';
@@ -19,11 +21,14 @@ import { readRpkiExport } from '../../proto/rpki-export.js';
 import { encodeAspa, encodeVrp, readRtrPdu, RTR_FRAMING } from '../../proto/rtr.js';
 import {
   attribute,
+  bgpMessage,
+  bgpOpen,
   bgpUpdate,
   bmpMessage,
   bytes,
   endOfRib,
   initiation,
+  mirroring,
   monitoring,
   mrtRecord,
   mrtUpdate,
@@ -104,9 +109,53 @@ function bmpSeed(): Buffer {
     hijack,
     monitoring({ ...peer, type: 3 }, awkward),
     version4,
-    peerDown(peer),
+    mirroring(peer, update),
+    peerDown(peer, 3, bgpMessage(3, bytes([6, 1, 0, 1, 1], u32(9)))),
     bmpMessage(5, bytes([0, 1, 0, 2, 0, 0])),
   );
+}
+
+/** The state machine, and behind it the decoder and the pipeline, as the listener joins them. */
+function bgpTarget(): FuzzTarget {
+  const seed = bytes(
+    bgpOpen(64500),
+    bgpMessage(4, bytes()),
+    bgpUpdate(update),
+    bgpUpdate(awkward),
+    bgpUpdate({}),
+    bgpMessage(3, bytes([6, 2, 1, 65])),
+  );
+  const router = {
+    key: 'bgp',
+    address: '192.0.2.1',
+    asn: 64500,
+    localAsn: 64500,
+    vrf: undefined,
+    vrfName: undefined,
+    isOverBgp: true,
+  };
+  const parse = throughPipeline((sink) => {
+    let decoder: BgpDecoder | undefined;
+    const machine = new BgpStateMachine(
+      { localAsn: undefined, routerAsn: undefined, identifier: 1 },
+      {
+        send: (message) => {
+          if (![1, 3, 4].includes(message[18])) throw new Error('the agent said more than it may');
+        },
+        established: (open) => (decoder = new BgpDecoder(open, [{ ...router }], 'loc-rib', sink)),
+        closed: () => undefined,
+      },
+      0,
+    );
+    const push = (chunk: Uint8Array): void => {
+      let good = 0;
+      for (; good < chunk.length && machine.state !== 'Idle'; good++)
+        machine.receive(chunk.subarray(good, good + 1), 0);
+      decoder?.push(chunk.subarray(0, machine.state === 'Idle' ? good - 1 : good));
+    };
+    return { messages: 0, push, end: () => false };
+  });
+  return { name: 'BGP', seeds: [seed], parse };
 }
 
 function mrtSeed(): Buffer {
@@ -182,6 +231,7 @@ export function fuzzTargets(): FuzzTarget[] {
   const text = (...lines: string[]): Buffer[] => lines.map((line) => Buffer.from(line));
   return [
     { name: 'BMP', seeds: [bmpSeed()], parse: throughPipeline((sink) => new BmpDecoder(sink)) },
+    bgpTarget(),
     { name: 'MRT', seeds: [mrtSeed()], parse: throughPipeline((sink) => new MrtDecoder(sink)) },
     {
       name: 'RIS Live frames',

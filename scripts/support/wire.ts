@@ -125,6 +125,17 @@ export function initiation(sysName: string, sysDescr = 'test router'): Buffer {
   return bmpMessage(4, bytes(field(1, sysDescr), field(2, sysName)));
 }
 
+export function bgpOpen(
+  asn: number,
+  { identifier = 1, holdTime = 90, capabilities = [] as number[] } = {},
+): Buffer {
+  const all = [65, 4, ...u32(asn), ...capabilities];
+  return bgpMessage(
+    1,
+    bytes([4], u16(23456), u16(holdTime), u32(identifier), [all.length + 2, 2, all.length], all),
+  );
+}
+
 export function peerUp(
   peer: WirePeer,
   {
@@ -134,26 +145,8 @@ export function peerUp(
     capabilities: offered = [] as number[],
   } = {},
 ): Buffer {
-  const open = (asn: number, identifier = 1): Buffer => {
-    const capabilities = [
-      65,
-      4,
-      ...u32(asn),
-      ...offered,
-      ...(addPath ? [69, 8, 0, 1, 1, 3, 0, 2, 1, 3] : []),
-    ];
-    return bgpMessage(
-      1,
-      bytes(
-        [4],
-        u16(23456),
-        u16(90),
-        u32(identifier),
-        [capabilities.length + 2, 2, capabilities.length],
-        capabilities,
-      ),
-    );
-  };
+  const capabilities = [...offered, ...(addPath ? [69, 8, 0, 1, 1, 3, 0, 2, 1, 3] : [])];
+  const open = (asn: number, identifier = 1): Buffer => bgpOpen(asn, { identifier, capabilities });
   return bmpMessage(
     3,
     bytes(
@@ -174,6 +167,11 @@ export function monitoring(peer: WirePeer, update: WireUpdate | Buffer): Buffer 
     0,
     bytes(peerHeader(peer), Buffer.isBuffer(update) ? update : bgpUpdate(update)),
   );
+}
+
+export function mirroring(peer: WirePeer, update: WireUpdate): Buffer {
+  const message = bgpUpdate(update);
+  return bmpMessage(6, bytes(peerHeader(peer), u16(0), u16(message.length), message));
 }
 
 export function endOfRib(peer: WirePeer): Buffer {
