@@ -4,8 +4,11 @@ import type { Argv } from 'yargs';
 import { parseAsn } from '../../proto/asn.js';
 import { BeamwatchError } from '../../proto/errors.js';
 import { listOption, option, print, usageError } from '../../proto/program/command-line.js';
+import { type Endpoint, parseEndpoint } from '../config/endpoint.js';
 import { firstConfig, type OwnDraft, type Proposed } from '../config/first-config.js';
+import { parseAddress } from '../config/network-config.js';
 import { requireHttpUrl } from '../config/output-config.js';
+import { routerLines, routerNames } from '../config/router-lines.js';
 import { parseExactPrefix } from '../config/values.js';
 import { commandLog } from '../runtime/log.js';
 import { askAgent, notRunning } from '../service/control-socket.js';
@@ -20,6 +23,9 @@ interface InitFlags extends Flags {
   lookup?: boolean;
   ripestat?: string;
   fromAgent?: boolean;
+  router?: string;
+  routerAddress?: string;
+  agentAddress?: Endpoint[];
 }
 
 export function addInitCommand(parser: Argv): void {
@@ -45,14 +51,28 @@ export function addInitCommand(parser: Argv): void {
             (text) => requireHttpUrl(text).href,
           ),
           'from-agent': { type: 'boolean', describe: "Draft them from the running agent's tables" },
+          router: option(
+            'Write no file, but print the lines for this kind of router, such as frr or routeros',
+            String,
+          ),
+          'router-address': option("For --router: the router's address", parseAddress),
+          'agent-address': listOption(
+            "For --router: this machine's address. A second serves the session on exports",
+            (text) => parseEndpoint(text, 0),
+          ),
           ...stateOptions,
         })
         .conflicts('lookup', 'from-agent')
         .example('$0 init --as 64500 --lookup', '')
         .example('$0 init --from-agent', '')
+        .example('$0 init --router frr --router-address 192.0.2.1 --agent-address 192.0.2.9', '')
         .example('$0 init --as 64500 --upstream 64496 --prefix 192.0.2.0/24', ''),
     async (argv) => {
       const { file } = argv;
+      if (argv.router !== undefined) {
+        print(linesFor(argv.router.toLowerCase(), argv));
+        return;
+      }
       if (file !== '-' && existsSync(file))
         throw new BeamwatchError('E_STATE', `${file} exists, and is left as it is`);
       const draft = withTyped(await draftFor(argv), argv);
@@ -71,6 +91,28 @@ export function addInitCommand(parser: Argv): void {
       print(`wrote ${file}; edit it, then run: beamwatch check-config ${file}`);
     },
   );
+}
+
+function linesFor(name: string, flags: InitFlags): string[] {
+  const { network } = configFrom(flags);
+  const {
+    routerAddress,
+    agentAddress,
+    as = network.ases.at(0),
+    upstream = network.upstreams,
+  } = flags;
+  if (!routerNames().includes(name))
+    throw usageError(`--router is one of ${routerNames().join(', ')}`);
+  if (routerAddress === undefined || !agentAddress || as === undefined)
+    throw usageError(
+      '--router needs --router-address, --agent-address, and --as or a configuration with own.as',
+    );
+  return routerLines(name, {
+    agent: agentAddress,
+    router: routerAddress,
+    asn: as,
+    upstreams: upstream,
+  });
 }
 
 async function draftFor(flags: InitFlags): Promise<OwnDraft> {

@@ -15,7 +15,7 @@ import {
 export function addRunCommand(parser: Argv): void {
   parser.command(
     'run',
-    'Receive BMP from routers and raise alarms',
+    'Receive BMP or BGP from routers and raise alarms',
     (command) =>
       command
         .options({

@@ -122,7 +122,12 @@ function describeStatus(status: Status): string[] {
     ...fewOf(status.advice.map((text) => `advice: ${text}`)),
   ];
   return [
-    ...tabulated([...facts, ...describeRouters(status.routers), ...describeChecks(status.checks)]),
+    ...tabulated([
+      ...facts,
+      ...describeRouters(status.routers),
+      ...describeBgp(status.bgp),
+      ...describeChecks(status.checks),
+    ]),
     ...(notes.length > 0 ? ['', ...notes] : []),
   ];
 }
@@ -140,7 +145,7 @@ function describeRouters(routers: RouterStatus[]): string[][] {
       errors > 0 ? `; ${counted(errors, 'error')}, the last: ${String(lastError)}` : '';
     return state === 'gone'
       ? `${name}: gone since ${since}`
-      : `${name}: ${up} of ${counted(sessions.length, 'session')} up, last message ${ago(lastMessageAt)}${faults}`;
+      : `${name}: ${sessions.length > 0 ? `${up} of ${counted(sessions.length, 'session')} up` : 'connected'}, last message ${ago(lastMessageAt)}${faults}`;
   });
   const down = routers
     .flatMap(({ state, peers }) => (state === 'connected' ? peers : []))
@@ -152,6 +157,21 @@ function describeRouters(routers: RouterStatus[]): string[][] {
       ? [['down', `${someOf([...new Set(down)])}; see "beamwatch sessions --state down"`]]
       : []),
   ];
+}
+
+function describeBgp(bgp: Status['bgp']): string[][] {
+  const sessions = (bgp?.sessions ?? [])
+    .toSorted((a, b) => a.state.localeCompare(b.state))
+    .map(({ router, address, exportsTo, reason }) => {
+      const content =
+        exportsTo.length > 0
+          ? `exports to ${someOf(exportsTo.map((asn) => `AS${asn}`))}`
+          : 'accepted routes';
+      return `${router}, from ${address}, ${content}: ${reason ?? 'up'}`;
+    });
+  const listening =
+    bgp && `listening on ${bgp.listening.join(', ')}; ${bgp.refusedConnections} refused`;
+  return [listening ?? [], fewOf(sessions)].flat().map((line) => ['BGP', line]);
 }
 
 function describeChecks(checks: ActiveCheck[]): string[][] {

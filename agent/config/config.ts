@@ -5,6 +5,7 @@ import { LIMITS } from '../../proto/limits.js';
 import type { Prefix } from '../../proto/prefix.js';
 import { decodeText } from '../../proto/text/lines.js';
 import { DAY, HOUR } from '../../proto/text/time.js';
+import { type BgpConfig, readBgpConfig } from './bgp-config.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
 import { type NetworkConfig, readNetworkConfig } from './network-config.js';
 import { DEFAULT_ENTERPRISE, type OutputConfig, readOutputs } from './output-config.js';
@@ -63,6 +64,7 @@ export interface Config {
   /** How long a suspicious route must stand before anyone is told. */
   hold: number;
   bmp: BmpConfig;
+  bgp: BgpConfig;
   model: ModelConfig;
   rpki: RpkiConfig;
   network: NetworkConfig;
@@ -101,6 +103,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     'state_dir',
     'enterprise_number',
     'bmp',
+    'bgp',
     'detection',
     'model',
     'rpki',
@@ -122,15 +125,17 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
   const store = root.section('store').only('keep', 'max_alarms', 'max_history');
   const enterprise =
     root.optional('enterprise_number', integer(1, 0xffffffff)) ?? DEFAULT_ENTERPRISE;
+  const network = readNetworkConfig(root);
   return {
     stateDir: root.optional('state_dir', root.file) ?? '/var/lib/beamwatch',
     enterprise,
     mode: detection.optional('mode', oneOf(MODES)) ?? 'default',
     hold: detection.optional('hold', duration) ?? 50,
     bmp: readBmp(root.section('bmp')),
+    bgp: readBgpConfig(root.section('bgp'), network),
     model: readModel(root.section('model')),
     rpki: readRpki(root.section('rpki')),
-    network: readNetworkConfig(root),
+    network,
     outside: readOutside(root.section('outside')),
     outputs: readOutputs(root, enterprise),
     http: {

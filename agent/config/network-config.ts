@@ -127,7 +127,7 @@ function readDeclaredSession(section: Section): DeclaredSession {
 }
 
 /** In the spelling in which sessions have theirs. */
-function parseAddress(source: string): string {
+export function parseAddress(source: string): string {
   if (isIP(source) === 0 || source.includes('%'))
     throw malformed(`${quoted(source)} is not an IP address (write 192.0.2.1 or fe80::1)`);
   return Prefix.parse(source).address;

@@ -21,6 +21,10 @@ function unless(holds: boolean, needs: string): Outcome | undefined {
   return holds ? undefined : { state: 'off', needs };
 }
 
+function showsFiltered({ hidesWithdrawals, sessions }: Router): boolean {
+  return !hidesWithdrawals || [...sessions.all].some(({ mirror }) => mirror?.isWhole);
+}
+
 export function activeChecks(pipeline: Pipeline, config: Config): ActiveCheck[] {
   const { routers, knowledge } = pipeline;
   const { network, outside, mode } = config;
@@ -57,13 +61,22 @@ export function activeChecks(pipeline: Pipeline, config: Config): ActiveCheck[] 
         inbound ??
         (model && { ...model, state: 'partly' }),
     ],
-    ['rejected-routes', 'routes that you reject', withView('pre-policy monitoring', 'pre-policy')],
+    [
+      'rejected-routes',
+      'routes that you reject',
+      withView('pre-policy BMP', 'pre-policy') ?? onEach(showsFiltered, '"bmp mirror"'),
+    ],
     [
       'acceptance',
       'whether a route was accepted',
       withView('post-policy or Loc-RIB monitoring', 'post-policy', 'loc-rib'),
     ],
-    ['exports', 'your own leaks', ownAs ?? withView('post-policy Adj-RIB-Out', 'out-post-policy')],
+    [
+      'exports',
+      'your own leaks',
+      ownAs ??
+        withView('post-policy Adj-RIB-Out, or a BGP session with exports_to,', 'out-post-policy'),
+    ],
     [
       'announcements',
       'your announcements',
@@ -72,7 +85,8 @@ export function activeChecks(pipeline: Pipeline, config: Config): ActiveCheck[] 
     [
       'sessions',
       'sessions',
-      rules ?? onEach(({ sessions }) => sessions.all.size > 0, 'BMP for the neighbours'),
+      rules ??
+        onEach(({ sessions, hasBmp }) => hasBmp && sessions.all.size > 0, 'BMP for the neighbours'),
     ],
     [
       'ways-out',

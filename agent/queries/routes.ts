@@ -59,7 +59,7 @@ export function* listRoutes(
     const { family } = rib.prefixes.read(prefixId, scratch);
     const way = routers.ways.read(source, path, family);
     const isReceived = !isOutbound && !isOutside;
-    if (isFiltered && (!isReceived || source.echoes(prefixId))) return;
+    if (isFiltered && (!isReceived || source.isCopy || source.echoes(prefixId))) return;
     if (as !== undefined && as !== session.peer.asn && (way.isInside || as !== way.asn)) return;
     const fate = isReceived
       ? fateOf({ source, prefixId, path, way }, family, rib.paths)
@@ -148,7 +148,12 @@ export function mayBring(
 export function* exportRoutes({ rib, routers, clock }: Pipeline): Generator<string> {
   const prefix = new Prefix();
   for (const source of routers.views()) {
-    if (source.isOutside || (source.isOutbound && routers.roles.network.ases.length > 0)) continue;
+    if (
+      source.isOutside ||
+      source.isCopy ||
+      (source.isOutbound && routers.roles.network.ases.length > 0)
+    )
+      continue;
     const { peer } = source.session;
     const head = `TABLE_DUMP2|${Math.floor(clock.calendar)}|B|${peer.address}|${peer.asn}`;
     let text = '';

@@ -3,6 +3,7 @@ import { DAY } from '../../proto/text/time.js';
 import type { Pipeline } from '../pipeline.js';
 import type { RoleName } from '../sessions/role.js';
 import { isCalled } from '../sessions/routers.js';
+import type { Session } from '../sessions/session.js';
 import type { Query } from './query.js';
 
 /** docs/api.md describes each field. */
@@ -23,6 +24,11 @@ export interface SessionLine {
   accepted: number | null;
   sent: number | null;
   views: View[];
+}
+
+function sentTo(session: Session): number | null {
+  const view = session.sent(session.families[0]);
+  return view?.watched ? view.table.routes : null;
 }
 
 export function listSessions(
@@ -49,7 +55,7 @@ export function listSessions(
         flaps: session.fallsSince(clock.now - DAY),
         received: session.routesIn('pre-policy'),
         accepted: session.routesIn('post-policy'),
-        sent: session.routesIn('out-post-policy'),
+        sent: sentTo(session),
         views: [...session.views.keys()],
       };
     })

@@ -76,6 +76,18 @@ export interface Status {
     connections: number;
     lastMessageAt: string | null;
   } | null;
+  bgp: {
+    listening: string[];
+    refusedConnections: number;
+    sessions: {
+      router: string;
+      address: string;
+      exportsTo: number[];
+      state: 'up' | 'down';
+      since: string;
+      reason: string | null;
+    }[];
+  } | null;
   routers: RouterStatus[];
   outputs: {
     name: string;

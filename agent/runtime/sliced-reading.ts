@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { describeError } from '../../proto/errors.js';
 import { SLICE_MS } from './background.js';
 import { collectGarbage } from './garbage.js';
@@ -13,7 +13,7 @@ const PIECE_BYTES = 16_384;
  * sender's full table delays no other. An error thrown by `onChunk` closes this socket alone.
  */
 export function readInSlices(
-  socket: Socket,
+  socket: Readable,
   onChunk: (chunk: Buffer) => void,
   onClose: (reason: string, error?: unknown) => void,
 ): void {

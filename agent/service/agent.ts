@@ -17,6 +17,7 @@ import { backgroundRunner } from '../runtime/background.js';
 import { Clock } from '../runtime/clock.js';
 import { collectGarbage } from '../runtime/garbage.js';
 import { type Log, rateLimited } from '../runtime/log.js';
+import type { BgpListener } from '../sources/bgp/listener.js';
 import { BmpStation } from '../sources/bmp-station.js';
 import { BaselineFile } from '../store/baseline-file.js';
 import { sqliteCode } from '../store/database.js';
@@ -45,6 +46,7 @@ export class Agent {
   readonly station: BmpStation;
   readonly outside: OutsideView;
   readonly snmpEngine: () => SnmpEngine;
+  bgp: BgpListener | undefined = undefined;
   rpkiSource: RpkiSource | undefined = undefined;
 
   reloadFailure: string | undefined = undefined;
@@ -112,6 +114,7 @@ export class Agent {
     const { listen } = this.config.http;
     if (listen) await this.startHttp(listen);
     await this.station.start();
+    await this.configureBgp();
     await this.outside.configure(this.config);
     this.servers.push(
       await serveControl(this).catch((error: unknown) => {
@@ -129,7 +132,7 @@ export class Agent {
     );
   }
 
-  /** Applies a checked configuration. BMP sessions and tables stay. */
+  /** Applies a checked configuration. Routers' sessions and tables stay. */
   async reload(next: Config): Promise<void> {
     const before = this.config;
     this.config = reloadable(before, next, this.log);
@@ -142,12 +145,14 @@ export class Agent {
     if (differs(before.rpki, next.rpki)) this.pipeline.useRpki(undefined);
     if (differs(before.rpki, next.rpki) || readsOtherRoas) this.startRpki();
     await this.models.configure(this.config);
+    await this.configureBgp();
     this.log('info', 'the configuration is reloaded');
   }
 
   async stop(): Promise<void> {
     clearInterval(this.ticker);
     this.station.stop();
+    await this.bgp?.stop();
     this.outside.stop();
     this.models.stop();
     this.rpkiSource?.stop();
@@ -212,6 +217,18 @@ export class Agent {
   private async startHttp(listen: Endpoint): Promise<void> {
     const { serveHttp } = await import('./http-server.js');
     this.servers.push(await serveHttp(this, listen, this.log));
+  }
+
+  /** Its thread and its code are there only while it listens. */
+  private async configureBgp(): Promise<void> {
+    if (this.config.bgp.listen.length === 0) {
+      await this.bgp?.stop();
+      this.bgp = undefined;
+      return;
+    }
+    this.bgp ??= new (await import('../sources/bgp/listener.js')).BgpListener(this.pipeline);
+    await this.bgp.configure(this.config.bgp);
+    this.log('info', `listening for BGP on ${this.bgp.listening.map(formatEndpoint).join(', ')}`);
   }
 
   private startOutputs(): Promise<void> {

@@ -22,7 +22,8 @@ export function* blindFeeds(router: Router, now: number): Generator<Condition<He
     details: { router: router.name },
     text: `${router.name} ${text}`,
   });
-  const sessions = [...router.sessions.all];
+  if (!router.hasBmp) return;
+  const sessions = [...router.sessions.all].filter(({ peer }) => !peer.isOverBgp);
   const settled = sessions.filter(({ up, since }) => up && now > since + GRACE);
   const inbound = ({ views }: Session): PeerView[] =>
     [...views.values()].filter(({ watched, isOutbound }) => watched && !isOutbound);

@@ -5,7 +5,7 @@ import type { Config } from '../config/config.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
 import { hasSource } from '../report/status.js';
 import type { Log } from '../runtime/log.js';
-import { listenOn } from '../sources/bmp-station.js';
+import { listenOn } from '../sources/listen.js';
 import type { Asked } from './answers.js';
 import { answerApi, type Reply } from './api.js';
 import { renderMetrics } from './metrics.js';

@@ -8,6 +8,7 @@ import type { Pipeline } from '../pipeline.js';
 import type { RpkiSource } from '../rpki/source.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Log } from '../runtime/log.js';
+import type { BgpListener } from '../sources/bgp/listener.js';
 import type { BmpStation } from '../sources/bmp-station.js';
 import type { BaselineFile } from '../store/baseline-file.js';
 import type { OutsideView } from './outside-view.js';
@@ -26,6 +27,7 @@ interface Parts {
   baselineFile: BaselineFile;
   models: ModelKeeper;
   station: BmpStation;
+  bgp: BgpListener | undefined;
   outside: OutsideView;
   snmpEngine: () => SnmpEngine;
   rpkiSource: RpkiSource | undefined;

@@ -5,6 +5,7 @@ import type { HealthKind } from '../alarms/alarm.js';
 import type { Condition } from '../alarms/conditions.js';
 import { FORGET_ROUTER_AFTER } from '../sessions/routers.js';
 import { readSetting, writeSetting } from '../store/settings.js';
+import { bgpHealth } from './bgp-health.js';
 import { blindFeeds } from './blind-feeds.js';
 import type { Needs } from './parts.js';
 
@@ -23,6 +24,7 @@ type Watched = Needs<
   | 'baselineFile'
   | 'models'
   | 'outside'
+  | 'bgp'
   | 'rpkiSource'
 >;
 
@@ -65,16 +67,20 @@ export class SelfCheck {
   private *routers(): Generator<Condition> {
     const { pipeline, clock, health, config } = this.parts;
     const connected = pipeline.routers.all.filter((router) => router.connected);
-    this.expect(connected.filter(({ sessions }) => sessions.all.size > 0).map(({ name }) => name));
-    for (const name of Object.keys(this.expectedRouters)) {
-      if (connected.some((router) => router.name === name)) continue;
+    const withBmp = connected.filter(({ hasBmp }) => hasBmp);
+    this.expect(withBmp.filter(({ sessions }) => sessions.all.size > 0).map(({ name }) => name));
+    const missed = Object.keys(this.expectedRouters).filter(
+      (name) => !withBmp.some((router) => router.name === name),
+    );
+    yield* bgpHealth(this.parts, missed);
+    for (const name of missed) {
       const record = pipeline.routers.all.findLast((router) => router.name === name);
       if (
         clock.now - (record?.since ?? this.startedAt) < ROUTER_GRACE &&
         !health.isOpen('router-gone', name)
       )
         continue;
-      const text = `${name} is not connected: ${record?.closeReason ?? 'it has not come back since the agent started'}.`;
+      const text = `${name} is not connected${record?.connected ? ' by BMP' : ''}: ${record?.closeReason ?? 'it has not come back since the agent started'}.`;
       yield {
         kind: 'router-gone',
         subject: name,

@@ -18,6 +18,7 @@ type Reported = Needs<
   | 'health'
   | 'pipeline'
   | 'station'
+  | 'bgp'
   | 'outside'
   | 'snmpEngine'
   | 'rpkiSource'
@@ -66,6 +67,7 @@ export function statusOf(agent: Reported): Status {
         }
       : null,
     outside: outsideStatus(agent),
+    bgp: bgpStatus(agent),
     routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
     outputs: dispatcher.outboxes.map(outputStatus),
     snmpEngineId: agent.snmpEngine().id,
@@ -98,6 +100,22 @@ function outputStatus({ config, pending, heldBack, couriers }: Outbox): Status['
   };
 }
 
+function bgpStatus({ bgp, clock }: Reported): Status['bgp'] {
+  if (!bgp) return null;
+  return {
+    listening: bgp.listening.map(formatEndpoint),
+    refusedConnections: bgp.refused,
+    sessions: [...bgp.sessions.values()].map(
+      ({ config: { router, address, exportsTo }, isUp, since, reason }) => ({
+        ...{ router, address, exportsTo },
+        state: isUp ? 'up' : 'down',
+        since: clock.isoAt(since),
+        reason: isUp ? null : reason,
+      }),
+    ),
+  };
+}
+
 function outsideStatus({ outside: { client }, pipeline, clock }: Reported): Status['outside'] {
   if (!client) return null;
   const { blindness, messages, errors, connections, lastMessageAt } = client;
@@ -127,7 +145,7 @@ function routerStatus(router: Router, clock: Clock): RouterStatus {
     lastError: router.lastError || null,
     otherFamilyUpdates: router.otherFamilyUpdates,
     peers: [...router.sessions.all]
-      .filter(({ isLocal, views }) => !isLocal || views.has('loc-rib'))
+      .filter(({ isLocal, isStandIn, views }) => !isStandIn && (!isLocal || views.has('loc-rib')))
       .map(({ peer, role, roles, up, since, downReason, views }) => ({
         address: peer.address,
         asn: peer.asn,
@@ -163,11 +181,15 @@ function* adviceFor({ pipeline, config, clock, reloadFailure }: Reported): Gener
     yield `The last reload failed, so the old configuration is in use: ${reloadFailure}`;
   const connected = pipeline.routers.all.filter((router) => router.connected);
   if (connected.length === 0)
-    yield "No router is connected. Point a router's BMP station at this agent; docs/routers.md shows how.";
+    yield 'No router is connected. Point its BMP station, or a BGP session, at this agent; docs/routers.md shows how.';
   if (config.outputs.length === 0)
     yield 'No output is configured, so alarms reach only the log and "beamwatch alarms".';
   for (const router of connected) {
     const views = [...router.views()];
+    if (!router.hasBmp) {
+      yield `${router.name} is seen over BGP alone. That shows neither the routes that it rejects nor its sessions, and without ADD-PATH only its best paths.`;
+      continue;
+    }
     if (views.length > 0 && !views.some(({ watched }) => watched)) {
       yield `${router.name} reports only VRF or outbound routes, which are ignored. If the Internet is in a VRF, name it in bmp.vrfs.`;
     }
@@ -181,7 +203,13 @@ function* adviceFor({ pipeline, config, clock, reloadFailure }: Reported): Gener
       const hasSentRoutes = [...peerViews.values()].some(
         (view) => view.announcements + view.withdrawals > 0,
       );
-      if (up && !hasSentRoutes && peer.vrf === undefined && clock.now - since > MINUTE / 6)
+      if (
+        up &&
+        !hasSentRoutes &&
+        !peer.isOverBgp &&
+        peer.vrf === undefined &&
+        clock.now - since > MINUTE / 6
+      )
         yield `${name}: no routes since Peer Up. Is route monitoring on for IPv4 and IPv6 unicast?`;
     }
   }

@@ -18,6 +18,13 @@ export function addedAses({ asn, localAsn }: Peer, { asns, length }: AsPath): nu
   return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
 }
 
+/** Over eBGP, a router puts its AS in front of each path that it sends to the agent. */
+export function leadingOwnAses({ localAsn }: Peer, { asns, length }: AsPath): number {
+  let count = 0;
+  while (count < length && asns[count] === localAsn) count++;
+  return count;
+}
+
 /**
  * With `[own]`, a path that is sent always starts with the operator's AS, and without it never.
  * Returns how many ASes to skip.

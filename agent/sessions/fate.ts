@@ -20,12 +20,16 @@ export function acceptanceOf(fate: Fate | undefined): Acceptance | null {
 }
 
 export function showsAcceptance(session: Session): boolean {
-  return session.reported('post-policy') !== undefined || session.site.locRib !== undefined;
+  return (
+    session.reported('post-policy') !== undefined ||
+    Object.values(session.site.locRibs).some(Boolean)
+  );
 }
 
-/** FRR reports a route that it rejects, and then never its withdrawal. */
+/** FRR reports a route that it rejects, and then never its withdrawal, unless it mirrors it. */
 export function mayBeGone({ session, view }: PeerView, fate: Fate): boolean {
-  return session.site.hidesWithdrawals && view === 'pre-policy' && rejectionOf(fate) !== null;
+  const isHidden = session.site.hidesWithdrawals && !session.mirror?.isWhole;
+  return isHidden && view === 'pre-policy' && rejectionOf(fate) !== null;
 }
 
 /** A received route, with its reading. */
@@ -40,7 +44,8 @@ export interface ReadRoute {
 export function fateOf(route: ReadRoute, family: Family, paths: PathStore): Fate {
   const { source, prefixId, path, way } = route;
   const { session } = source;
-  const { locRib, postPolicyFamilies } = session.site;
+  const { locRibs, postPolicyFamilies } = session.site;
+  const locRib = locRibs[family];
   const isTagged = (id: PathId): boolean => paths.hasTag(id, FILTERED_TAG);
   const pathsIn = (view: PeerView | undefined): PathId[] => view?.table.livePaths(prefixId) ?? [];
   // A neighbour can attach the community itself, so it counts only where the router has added it.

@@ -3,6 +3,7 @@ import type { BgpRole } from '../../proto/bgp/message.js';
 import { type Relationship, UNRELATED } from '../../proto/bundle/topology.js';
 import { FAMILIES, type Family } from '../../proto/prefix.js';
 import type { DeclaredSession, NetworkConfig } from '../config/network-config.js';
+import { PrefixMap } from '../tables/prefix-map.js';
 import { NO_ROLE, type Role, type RoleName } from './role.js';
 import type { Session } from './session.js';
 
@@ -37,6 +38,8 @@ const PRECEDENCE: RoleName[] = [
  * else from RFC 9234's capability, else from the model.
  */
 export class NeighbourRoles {
+  /** The declared and the watched prefixes. */
+  named = new PrefixMap<true>([]);
   private listed = new Map<number, RoleName[]>();
   private readonly sessions = new Map<number, Set<Session>>();
   /** Every role that each AS has, by family, the most lenient first. */
@@ -52,6 +55,8 @@ export class NeighbourRoles {
   /** The routers' sessions must be assigned their roles again afterwards. */
   configure(network: NetworkConfig): void {
     this.network = network;
+    const prefixes = [...network.prefixes.map(({ prefix }) => prefix), ...network.watchedPrefixes];
+    this.named = new PrefixMap(prefixes.map((prefix) => [prefix, true]));
     this.listed = new Map();
     for (const [asns, name] of [
       [network.ases, 'internal'],
@@ -70,6 +75,7 @@ export class NeighbourRoles {
     const { asn } = session.peer;
     const [ipv4, ipv6] = FAMILIES.map((family) => this.ofSession(session, family));
     session.roles = { 4: ipv4, 6: ipv6 };
+    if (session.isStandIn) return;
     this.sessions.set(asn, (this.sessions.get(asn) ?? new Set<Session>()).add(session));
     this.sumUp(asn);
   }

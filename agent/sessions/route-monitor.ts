@@ -132,7 +132,7 @@ export class RouteMonitor {
     if (!table.isLive(lane, prefixId)) return;
     table.withdraw(lane, prefixId);
     if (prefix.family === 6) source.ipv6Routes--;
-    this.withdrawals++;
+    if (!source.isCopy) this.withdrawals++;
     event.cause = 'withdrawal';
     event.prefixId = prefixId;
     event.path = table.pathIn(lane, prefixId);
@@ -174,7 +174,7 @@ export class RouteMonitor {
     else {
       if (event.isGain && hasOrigin) this.findCover(event);
       if (event.oldPath !== NO_PATH && paths.length(event.oldPath) === 0) event.oldPath = NO_PATH;
-      if (event.isChange) this.routeChanges++;
+      if (event.isChange && !source.isCopy) this.routeChanges++;
       this.report(event, 'change', family);
     }
     if (replaced !== NO_PATH) paths.release(replaced);

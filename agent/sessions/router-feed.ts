@@ -47,6 +47,10 @@ export class RouterFeed implements FeedSink {
     this.sender().update(peer, view, update, fromTableDump);
   }
 
+  mirrored(peer: Peer, update: Update | 'lost'): void {
+    this.sender().mirrored(peer, update);
+  }
+
   malformed(error: BeamwatchError): void {
     this.sender().skipMessage(error);
     if (error.code === 'E_LIMIT') this.onLimit(error);

@@ -6,15 +6,17 @@ import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
 import type { RouterIdentity } from '../../proto/feed/sink.js';
 import type { UpdateQueue } from '../../proto/feed/update-queue.js';
 import { LIMITS } from '../../proto/limits.js';
+import { FAMILIES, type Prefix } from '../../proto/prefix.js';
 import { DAY } from '../../proto/text/time.js';
 import type { ViewPolicy } from '../config/config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import type { Rib } from '../tables/route-table.js';
-import { addedAses, completeExport, prependsOwnAs } from './added-ases.js';
+import { addedAses, completeExport, leadingOwnAses, prependsOwnAs } from './added-ases.js';
 import { ExportDigest } from './export-digest.js';
 import { PeerView, type RouterKind, Session, type SessionState, type Site } from './session.js';
-import { takesOnlyOurCone } from './role.js';
+import { Mirror } from './mirror.js';
+import { sendsOnlyItsCone, takesOnlyOurCone } from './role.js';
 import type { NeighbourRoles } from './roles.js';
 import type { RouteMonitor } from './route-monitor.js';
 import { SessionTable } from './session-table.js';
@@ -55,7 +57,9 @@ export class Router implements Site {
   sysDescr = '';
   hidesWithdrawals = false;
   postPolicyFamilies = NO_FAMILIES;
-  locRib: PeerView | undefined = undefined;
+  readonly locRibs: Site['locRibs'] = { 4: undefined, 6: undefined };
+  readonly exportCopies = new Map<number, PeerView[]>();
+  hasBmp = false;
 
   private lastSource: PeerView | undefined = undefined;
   private prependsOwnAs = false;
@@ -63,8 +67,8 @@ export class Router implements Site {
   private readonly log: Log;
 
   constructor(
-    readonly name: string,
-    readonly aliases: readonly string[],
+    public name: string,
+    readonly aliases: string[],
     readonly kind: RouterKind,
     private readonly context: RouterContext,
   ) {
@@ -76,7 +80,7 @@ export class Router implements Site {
   }
 
   connect({ sysDescr }: RouterIdentity): void {
-    this.connected = true;
+    this.connected = this.hasBmp = true;
     this.since = this.lastMessageAt = this.context.clock.now;
     this.sysDescr = sysDescr;
     this.prependsOwnAs = prependsOwnAs(sysDescr);
@@ -84,12 +88,52 @@ export class Router implements Site {
   }
 
   disconnect(reason: string): void {
-    this.connected = false;
-    this.since = this.context.clock.now;
-    this.closeReason = reason;
-    for (const session of this.sessions.all) this.takeDown(session, 'unseen', 'the router is gone');
-    for (const view of this.views()) view.forgetReports();
+    this.hasBmp = false;
     this.postPolicyFamilies = NO_FAMILIES;
+    this.loseSight(
+      [...this.sessions.all].filter(({ peer }) => !peer.isOverBgp),
+      reason,
+    );
+  }
+
+  /** A BGP session with the agent has come up, and stands for these peers' views. */
+  openBgp(peers: Peer[], view: View): void {
+    if (!this.connected) this.since = this.context.clock.now;
+    this.connected = true;
+    this.lastMessageAt = this.context.clock.now;
+    for (const peer of peers) {
+      const source = this.sourceOf(peer, view);
+      const others =
+        this.exportCopies.get(peer.asn)?.filter((copy) => copy !== source && copy.session.up) ?? [];
+      source.isReported = true;
+      if (source.isOutbound) this.exportCopies.set(peer.asn, [...others, source]);
+    }
+  }
+
+  closeBgp(peers: Peer[], reason: string): void {
+    this.loseSight(
+      peers.flatMap((peer) => this.sessions.find(peer) ?? []),
+      reason,
+    );
+  }
+
+  mirrored(peer: Peer, update: Update | 'lost'): void {
+    const { roles, clock } = this.context;
+    const session = this.sessions.find(peer);
+    if (!session?.up || this.kind !== 'router') return;
+    const mirror = (session.mirror ??= new Mirror());
+    if (update === 'lost') {
+      mirror.noteGap();
+      this.log('warning', `${this.name} has lost mirrored messages of ${peer.address}`);
+      return;
+    }
+    const isNamed = (prefix: Prefix): boolean => roles.named.match(prefix) !== undefined;
+    mirror.take(update, isNamed, sendsOnlyItsCone(session.role), clock.now);
+    const source = session.views.get('pre-policy');
+    if (update.announced.count + (source ? update.withdrawn.count : 0) === 0) return;
+    const target = source ?? this.addView(session, 'pre-policy');
+    target.carried |= update.announced.families;
+    if (target.watched) this.context.monitor.apply(target, update, 0, false);
   }
 
   /** Peer Up is repeated for each family or view, so it never empties a table. */
@@ -150,7 +194,8 @@ export class Router implements Site {
     source.carried |= update.announced.families;
     source.families |= update.announced.families;
     if (view === 'post-policy') this.postPolicyFamilies |= source.families;
-    else if (view === 'loc-rib' && source.watched) this.locRib = source;
+    else if (view === 'loc-rib' && source.watched) this.noteLocRib(source);
+    else if (view === 'pre-policy') session.mirror?.correct(update);
     if (
       view === 'out-post-policy' &&
       (source.watched || this.context.roles.network.ases.length === 0)
@@ -208,9 +253,10 @@ export class Router implements Site {
 
   tick(): void {
     const { now } = this.context.clock;
-    if (!this.connected || now < this.since + LATE_START) return;
+    for (const { mirror } of this.sessions.all) mirror?.tick(now);
+    if (!this.hasBmp || now < this.since + LATE_START) return;
     for (const session of this.sessions.all)
-      if (session.state === 'unseen')
+      if (session.state === 'unseen' && !session.peer.isOverBgp)
         this.takeDown(session, 'down', 'it was not there when the router came back');
   }
 
@@ -232,7 +278,33 @@ export class Router implements Site {
   }
 
   private skipIn(peer: Peer, path: AsPath): number {
+    if (peer.isOverBgp) return leadingOwnAses(peer, path);
     return this.prependsOwnAs ? addedAses(peer, path) : 0;
+  }
+
+  private noteLocRib(source: PeerView): void {
+    for (const family of FAMILIES) {
+      const present = this.locRibs[family];
+      if (present === source || !(source.families & familyBit(family))) continue;
+      // BMP's own has passed no export filter, and a view with routes says more than one without.
+      const isBetter = present?.hasCarried(family)
+        ? source.hasCarried(family) && !source.session.peer.isOverBgp
+        : true;
+      if (isBetter) this.locRibs[family] = source;
+    }
+  }
+
+  /** Nothing is known of these sessions any more, which is not to say that they are down. */
+  private loseSight(sessions: Session[], reason: string): void {
+    for (const session of sessions) {
+      this.takeDown(session, 'unseen', 'the router is gone');
+      for (const view of session.views.values()) view.forgetReports();
+    }
+    this.connected =
+      this.hasBmp || [...this.sessions.all].some(({ peer, up }) => peer.isOverBgp && up);
+    if (this.hasBmp) return;
+    this.since = this.context.clock.now;
+    this.closeReason = reason;
   }
 
   /** A path that does not start with its sender's AS says something about the session. */
@@ -297,13 +369,15 @@ export class Router implements Site {
     context.sessionCount++;
     const session = new Session(this, peer, context.clock.now);
     peer.localAsn ??= this.localAsn;
-    this.assignRole(session);
+    // What such a session is shows only by its view.
+    if (!peer.isOverBgp) this.assignRole(session);
     this.sessions.add(session);
     return session;
   }
 
   private tell(session: Session): void {
-    if (this.kind === 'router') this.context.monitor.witness?.noteSession(session);
+    if (this.kind === 'router' && !session.peer.isOverBgp)
+      this.context.monitor.witness?.noteSession(session);
   }
 
   private takeDown(
@@ -319,14 +393,16 @@ export class Router implements Site {
     session.closedBy = closedBy;
     this.tell(session);
     for (const view of session.views.values()) view.withdrawAll();
-    if (session.views.has('loc-rib') && this.locRib?.session === session) this.locRib = undefined;
+    session.mirror = undefined;
+    for (const family of FAMILIES)
+      if (this.locRibs[family]?.session === session) this.locRibs[family] = undefined;
   }
 
   private addView(session: Session, view: View): PeerView {
     const source = new PeerView(session, view, this.watches(session, view), this.context.rib);
     if (this.kind === 'router') source.beginDump(this.context.clock.now);
     session.views.set(view, source);
-    if (view === 'loc-rib') this.assignRole(session);
+    if (view === 'loc-rib' || session.isStandIn) this.assignRole(session);
     this.context.views = undefined;
     return source;
   }
@@ -344,6 +420,7 @@ export class Router implements Site {
       policy: { adjRibOut },
       roles: { network },
     } = this.context;
+    if (session.peer.isOverBgp) return true;
     if (network.ases.length === 0) return adjRibOut === true;
     // Customers and members may be sent anything, so their copies of the table are not kept.
     const { roles } = session;

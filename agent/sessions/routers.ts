@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { overLimit } from '../../proto/errors.js';
 import type { RouterIdentity } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
@@ -28,6 +29,18 @@ export function routerName(address: string, { sysName }: RouterIdentity): string
   return sysName === '' ? address : `${sysName} (${address})`;
 }
 
+/** By its name, which may lack its domain, or else by its address. */
+function matching(routers: Router[], name: string, address: string): Router | undefined {
+  const host = (text: string): string =>
+    isIP(text) === 0 ? text.toLowerCase().split('.')[0] : text;
+  const isNamed = (alias: string): boolean =>
+    alias === name || ((!alias.includes('.') || !name.includes('.')) && host(alias) === host(name));
+  return (
+    routers.find(({ aliases }) => name !== '' && aliases.some(isNamed)) ??
+    routers.find(({ aliases }) => aliases.includes(address))
+  );
+}
+
 /** People call a router by its whole name, its sysName or its address. */
 export function isCalled(name: string | null, given: string): boolean {
   return (
@@ -41,6 +54,7 @@ export class Routers {
   all: Router[] = [];
   /** The collectors of the outside view, by name. */
   readonly outside = new Map<string, Router>();
+  private readonly knownByBgpAlone = new WeakSet<Router>();
   private nextSweepAt = 0;
   private nextMeasuringAt = 0;
   private addedAtLastSweep = 0;
@@ -54,14 +68,31 @@ export class Routers {
   /** A router that returns under the same address and name gets its old tables back. */
   connect(address: string, identity: RouterIdentity, kind: RouterKind = 'router'): Router {
     const name = routerName(address, identity);
-    const absent = this.all.filter((router) => router.name === name && !router.connected);
-    let router = absent.find(({ sysDescr }) => sysDescr === identity.sysDescr) ?? absent.at(0);
-    if (!router) {
-      if (this.all.length === LIMITS.routers) this.dropOneEmptyRouter();
-      router = new Router(name, [name, identity.sysName, address], kind, this.context);
-      this.all.push(router);
-    }
+    const aliases = [name, identity.sysName, address];
+    const absent = this.all.filter((router) => router.name === name && !router.hasBmp);
+    const router =
+      absent.find(({ sysDescr }) => sysDescr === identity.sysDescr) ??
+      absent.at(0) ??
+      matching(
+        this.all.filter((other) => this.knownByBgpAlone.has(other)),
+        identity.sysName,
+        address,
+      ) ??
+      this.add(name, aliases, kind);
+    if (this.knownByBgpAlone.delete(router)) router.aliases.push(...aliases);
+    router.name = name;
     router.connect(identity);
+    return router;
+  }
+
+  /** The router that a BGP session belongs to. One that sends BMP too is one router, under BMP's name. */
+  calledOverBgp(name: string, address: string): Router {
+    const presentFirst = this.all.toSorted((a, b) => Number(b.connected) - Number(a.connected));
+    const known = matching(presentFirst, name, address);
+    const router = known ?? this.add(name, [], 'router');
+    if (!known) this.knownByBgpAlone.add(router);
+    for (const alias of [name, address])
+      if (!router.aliases.includes(alias)) router.aliases.push(alias);
     return router;
   }
 
@@ -86,7 +117,15 @@ export class Routers {
 
   /** Those of the operator's routers, with the ones that stand for a Loc-RIB. */
   sessions(): Session[] {
-    return this.all.flatMap(({ kind, sessions }) => (kind === 'router' ? [...sessions.all] : []));
+    return this.all
+      .flatMap(({ kind, sessions }) => (kind === 'router' ? [...sessions.all] : []))
+      .filter(({ isStandIn }) => !isStandIn);
+  }
+
+  standIns(): Session[] {
+    return this.all
+      .flatMap(({ exportCopies }) => [...exportCopies.values()].flat())
+      .map(({ session }) => session);
   }
 
   /** The largest table that an upstream has had. */
@@ -113,7 +152,8 @@ export class Routers {
 
   get routeCount(): number {
     let count = 0;
-    for (const { table, isOutside } of this.views()) if (!isOutside) count += table.routes;
+    for (const { table, isOutside, isCopy } of this.views())
+      if (!isOutside && !isCopy) count += table.routes;
     return count;
   }
 
@@ -128,7 +168,7 @@ export class Routers {
   showsAbsence(name: string, peerAddress: string): boolean {
     const collector = this.outside.get(name);
     if (collector) return collector.showsAbsence(peerAddress);
-    const records = this.all.filter((router) => router.name === name);
+    const records = this.all.filter(({ aliases }) => aliases.includes(name));
     const present = records.filter((router) => router.connected);
     if (present.length > 0) return present.every((router) => router.showsAbsence(peerAddress));
     const { now } = this.context.clock;
@@ -153,6 +193,13 @@ export class Routers {
     this.addedAtLastSweep = added;
   }
 
+  private add(name: string, aliases: string[], kind: RouterKind): Router {
+    if (this.all.length === LIMITS.routers) this.dropOneEmptyRouter();
+    const router = new Router(name, aliases, kind, this.context);
+    this.all.push(router);
+    return router;
+  }
+
   private measureSupplies(): void {
     const { clock, rib } = this.context;
     this.nextMeasuringAt = clock.now + MEASURING_INTERVAL;
@@ -160,6 +207,7 @@ export class Routers {
       if (router.kind !== 'router') continue;
       router.tick();
       for (const session of router.sessions.all) {
+        if (session.isStandIn) continue;
         for (const family of FAMILIES) {
           if (session.roles[family].name !== 'upstream' && !this.roles.isInDoubt(session)) continue;
           const view = session.intake(family);

@@ -6,6 +6,7 @@ import { NO_PATH } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
 import { type Rib, RouteTable } from '../tables/route-table.js';
 import type { ExportDigest } from './export-digest.js';
+import type { Mirror } from './mirror.js';
 import { NO_ROLE, type Role } from './role.js';
 import { Supply } from './supply.js';
 import { LATE_START, TableDump } from './table-dump.js';
@@ -19,7 +20,7 @@ export type RouterKind = 'router' | 'archive' | 'outside';
 /** What a router's sessions share. */
 export interface Site {
   readonly name: string;
-  /** Its name, its sysName and its address: what a configuration may call it. */
+  /** Its names, its sysName and its addresses: what a configuration may call it. */
   readonly aliases: readonly string[];
   readonly kind: RouterKind;
   connected: boolean;
@@ -27,7 +28,12 @@ export interface Site {
   hidesWithdrawals: boolean;
   /** Those in which it monitors post-policy routes. */
   postPolicyFamilies: Families;
-  locRib: PeerView | undefined;
+  /** By BMP, or else by a BGP session. */
+  readonly locRibs: Record<Family, PeerView | undefined>;
+  /** By a neighbour's AS, the views of BGP sessions that have its export filter. */
+  readonly exportCopies: Map<number, PeerView[]>;
+  /** Its BMP connection is up. Without it, it may still be connected by BGP. */
+  hasBmp: boolean;
 }
 
 /** `unseen` while its router is away, and `unmonitored` once the router has stopped reporting it. */
@@ -70,6 +76,7 @@ export class Session {
   isReplaced = false;
   roles: Record<Family, Role> = { 4: NO_ROLE, 6: NO_ROLE };
   readonly supplies: Record<Family, Supply> = { 4: new Supply(), 6: new Supply() };
+  mirror: Mirror | undefined = undefined;
   exportDigest: ExportDigest | undefined = undefined;
   /** Its paths do not start with its AS, as a route server's do not. */
   isTransparent = false;
@@ -91,6 +98,21 @@ export class Session {
   /** It only stands for the router itself: its Loc-RIB, or the AS 0 of FRR's own routes. */
   get isLocal(): boolean {
     return this.site.kind === 'router' && (this.peer.asn === 0 || this.views.has('loc-rib'));
+  }
+
+  /** It is no session of the router's, but a copy of what the neighbour with its AS is sent. */
+  get isStandIn(): boolean {
+    return this.peer.isOverBgp === true && this.views.has('out-post-policy');
+  }
+
+  /** What the neighbour is sent: by Adj-RIB-Out, or else by a session with the same export filter. */
+  sent(family: Family): PeerView | undefined {
+    const copies = this.site.exportCopies.get(this.peer.asn)?.filter(({ session }) => session.up);
+    return (
+      this.reported('out-post-policy') ??
+      copies?.find((copy) => copy.hasCarried(family)) ??
+      copies?.at(0)
+    );
   }
 
   /** In the family of its address, or in the other if it has routes only there. */
@@ -167,7 +189,10 @@ export class PeerView {
     const { site, peer } = session;
     // The identifier is left out, or a neighbour could have a table trusted by changing it.
     const name = isLinkLocal(peer) ? `${peer.key} AS${peer.asn}` : peer.key;
-    this.identity = Buffer.from(`${site.name} ${name} ${view}`).reduce(mix, 0);
+    this.identity = Buffer.from(`${peer.isOverBgp ? '' : site.name} ${name} ${view}`).reduce(
+      mix,
+      0,
+    );
     this.isOutbound = view === 'out-pre-policy' || view === 'out-post-policy';
     this.isOutside = site.kind === 'outside';
   }
@@ -193,6 +218,11 @@ export class PeerView {
   /** What the operator sends, a service's routes and the outside view say nothing of what is usual. */
   get teaches(): boolean {
     return !this.isOutside && !this.isOutbound && this.session.roles[4].name !== 'service';
+  }
+
+  /** It repeats over BGP what its router holds anyway, so its routes are not counted again. */
+  get isCopy(): boolean {
+    return this.session.peer.isOverBgp === true && (this.isOutbound || this.session.site.hasBmp);
   }
 
   hasCarried(family: Family): boolean {

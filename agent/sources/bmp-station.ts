@@ -1,7 +1,6 @@
-import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
+import { connect, createServer, type Server, type Socket } from 'node:net';
 import { BmpDecoder } from '../../proto/bmp/decoder.js';
-import { BeamwatchError, describeError, hasCode, overLimit } from '../../proto/errors.js';
+import { BeamwatchError, describeError, overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import type { BmpConfig } from '../config/config.js';
@@ -10,30 +9,12 @@ import type { Pipeline } from '../pipeline.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import { readInSlices } from '../runtime/sliced-reading.js';
 import { RouterFeed } from '../sessions/router-feed.js';
+import { listenOn } from './listen.js';
 
 /** BMP is one-way, so only TCP keepalive can tell a dead router from a quiet one. */
 const KEEPALIVE_MS = 30_000;
 const FIRST_MESSAGE_MS = 120_000;
 const LONGEST_REDIAL_MS = 30_000;
-
-export async function listenOn(
-  server: Server,
-  endpoint: Endpoint,
-  purpose: string,
-): Promise<Endpoint> {
-  try {
-    await once(server.listen(endpoint), 'listening');
-  } catch (error) {
-    const cause = hasCode(error, 'EADDRINUSE')
-      ? 'the port is in use, perhaps by another agent'
-      : describeError(error);
-    throw new BeamwatchError(
-      'E_NETWORK',
-      `cannot listen for ${purpose} on ${formatEndpoint(endpoint)}: ${cause}`,
-    );
-  }
-  return { host: endpoint.host, port: (server.address() as AddressInfo).port };
-}
 
 /** Accepts routers and dials those that listen. It never sends a byte. */
 export class BmpStation {

@@ -79,7 +79,11 @@ function addProgram(): string[] {
   for (const file of filesUnder('dist').filter((name) => !/^(test|scripts)\//.test(name))) {
     put(`${HOME}/dist/${file}`, readFileSync(`dist/${file}`));
   }
-  for (const file of ['package.json', 'packaging/beamwatch.toml'])
+  for (const file of [
+    'package.json',
+    'packaging/beamwatch.toml',
+    ...readdirSync('packaging/routers').map((name) => `packaging/routers/${name}`),
+  ])
     put(`${HOME}/${file}`, readFileSync(file));
   put(`${HOME}/node`, readFileSync(process.execPath), 0o755);
   const licences = [...runtimePackages()].map((folder) => {

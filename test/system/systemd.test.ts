@@ -38,6 +38,11 @@ t.test('the unit under a real systemd', needsRoot(SYSTEMD, 'nsenter', 'logger'),
     .unref();
   router.write(bytes(initiation('edge'), OWN_HIJACK));
   const { pid, model } = await status();
+  t.match(
+    readFileSync(`/proc/${pid}/status`, 'utf8'),
+    /^CapEff:\s+0+400$/m,
+    'CAP_NET_BIND_SERVICE alone',
+  );
   t.equal(model.sequence, 1, 'ready means listening, and the sandbox lets a model load');
   await until('the status line', async () =>
     /^1 router, 1 route.*healthy/.test(await unit.show('StatusText')),

@@ -169,7 +169,7 @@ export class Incident {
     if (session.site.kind !== 'router' || this.views.size >= MOST_VIEWS) return;
     this.views.add(source);
     if (isOutbound) return;
-    for (const view of [session.views.get('post-policy'), session.site.locRib])
+    for (const view of [session.views.get('post-policy'), ...Object.values(session.site.locRibs)])
       if (view) this.views.add(view);
   }
 

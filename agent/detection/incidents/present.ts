@@ -71,7 +71,7 @@ export class PresentReader {
       [...incident.views]
         .map(
           ({ session, isReported }) =>
-            `${session.since} ${isReported} ${session.site.postPolicyFamilies}`,
+            `${session.since} ${isReported} ${session.site.postPolicyFamilies} ${String(session.mirror?.isWhole)}`,
         )
         .join() + String(incident.reach >= SPREADING_PEERS);
     if (state === incident.viewsState) return;

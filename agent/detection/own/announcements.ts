@@ -114,20 +114,34 @@ export class Announcements {
       view?.watched && !view.hasGaps && view.session.up && view.families & familyBit(family)
         ? view
         : undefined;
-    const upstreams = sessions.filter(
-      (session) => session.roles[family].name === 'upstream' && session.families.includes(family),
+    const isUpstream = (session: Session): boolean => session.roles[family].name === 'upstream';
+    const real = sessions.filter(
+      (session) => isUpstream(session) && session.families.includes(family),
     );
+    // Without BMP, a copy of an upstream's exports is all that is seen of it.
+    const standIns = routers
+      .standIns()
+      .filter(
+        ({ site, peer }) =>
+          !real.some((one) => one.up && one.site === site && one.peer.asn === peer.asn),
+      )
+      .filter(({ site, peer }) => !site.hasBmp || !real.some((one) => one.peer.asn === peer.asn))
+      .filter((standIn) => isUpstream(standIn) && standIn.families.includes(family));
+    const upstreams = [...real, ...standIns];
     // What a router does not have, it cannot announce.
     const witnessOf = (session: Session): PeerView | undefined =>
       session.up
-        ? (usable(session.reported('out-post-policy')) ?? usable(session.site.locRib))
+        ? (usable(session.sent(family)) ?? usable(session.site.locRibs[family]))
         : undefined;
     const found =
       upstreams.length > 0
         ? upstreams.filter(({ state }) => state !== 'down').map(witnessOf)
         : sessions
             .filter(({ views }) => views.has('loc-rib'))
-            .map(({ site }) => usable(site.locRib));
+            .map(({ site }) => usable(site.locRibs[family]));
+    const isUnseen = (asn: number): boolean => !upstreams.some(({ peer }) => peer.asn === asn);
+    if (standIns.length > 0 && routers.roles.network.upstreams.some(isUnseen))
+      found.push(undefined);
     const views = [...new Set(found)].filter((view) => view !== undefined);
     const isFresh = (session: Session): boolean =>
       clock.now < session.since + RESET_GRACE &&

@@ -105,8 +105,15 @@ function findOriginal(
 }
 
 /** Adj-RIB-Out shows that the receiver has not been sent the prefix. */
-function isKeptFrom(receiver: number, route: RouteChange, { network }: RuleContext): boolean {
-  const sessions = network.roles.sessionsWith(receiver);
+function isKeptFrom(
+  receiver: number,
+  route: RouteChange,
+  { network, routers }: RuleContext,
+): boolean {
+  const copies = routers
+    .standIns()
+    .filter(({ peer, site }) => peer.asn === receiver && !site.hasBmp);
+  const sessions = [...network.roles.sessionsWith(receiver), ...copies];
   const lacks = (view: PeerView | undefined): boolean =>
     view?.watched === true &&
     !view.hasGaps &&
@@ -114,7 +121,7 @@ function isKeptFrom(receiver: number, route: RouteChange, { network }: RuleConte
     view.hasCarried(route.prefix.family) &&
     view.table.anyPath(route.prefixId, true) === NO_PATH;
   return (
-    sessions.length > 0 && sessions.every((session) => lacks(session.reported('out-post-policy')))
+    sessions.length > 0 && sessions.every((session) => lacks(session.sent(route.prefix.family)))
   );
 }
 

@@ -35,7 +35,7 @@ export class SessionTrouble {
   conditions(network: DeclaredNetwork, others: Condition[]): Condition[] {
     const sessions = this.context.routers
       .sessions()
-      .filter(({ isLocal, isReplaced, site }) => site.connected && !isLocal && !isReplaced);
+      .filter(({ isLocal, isReplaced, site }) => site.hasBmp && !isLocal && !isReplaced);
     const troubles = new Map(sessions.map((session) => [session, this.troubleOf(session)]));
     const named = (kind: AlarmKind): number[] =>
       others.flatMap((other) => (other.kind === kind ? (other.details?.responsible ?? []) : []));
@@ -74,10 +74,7 @@ export class SessionTrouble {
         .sessions()
         .some(
           ({ site, peer, state }) =>
-            site.connected &&
-            site.name === router &&
-            peer.address === address &&
-            state !== 'unseen',
+            site.hasBmp && site.name === router && peer.address === address && state !== 'unseen',
         ) &&
       (routers.roles.isDeclared(asn) || !routers.showsAbsence(router, address));
     if (kind === 'router-sessions-down') return peers.every(isUnheard);
@@ -104,7 +101,7 @@ export class SessionTrouble {
       return name === 'customer' || name === 'upstream' || name === 'service';
     return !this.context.routers
       .sessions()
-      .some((other) => !other.site.connected && other.peer.localIdentifier === peer.identifier);
+      .some((other) => !other.site.hasBmp && other.peer.localIdentifier === peer.identifier);
   }
 
   /** The largest group of a router's sessions that fell at about one time, and are still down. */

@@ -124,8 +124,8 @@ export class WaysOut {
     return exits;
   }
 
-  private stateOf({ site, state }: Session, whileUp: () => ExitState): ExitState {
-    if (!site.connected) return 'unseen';
+  private stateOf({ site, state, peer }: Session, whileUp: () => ExitState): ExitState {
+    if (!site.hasBmp && !peer.isOverBgp) return 'unseen';
     if (state === 'up') return whileUp();
     return state === 'down' ? 'lost' : state;
   }
@@ -171,8 +171,7 @@ export class WaysOut {
       const there = routers.roles
         .sessionsWith(asn)
         .filter(
-          ({ site, peer }) =>
-            site.connected && peer.localIdentifier === view.session.peer.identifier,
+          ({ site, peer }) => site.hasBmp && peer.localIdentifier === view.session.peer.identifier,
         );
       const states = exits
         .filter(({ session }) => there.includes(session))
