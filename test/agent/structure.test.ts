@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { ESLint } from 'eslint';
 import t from 'tap';
 import typescript from 'typescript-eslint';
+import { routerNames } from '../../agent/config/router-lines.js';
 import { MANUAL_TABLES, tablePattern } from '../../scripts/support/findings-table.js';
 import { ROOT } from '../../scripts/support/running-agent.js';
 
@@ -20,6 +21,16 @@ t.test("the manual's tables of findings and severities are the code's", async (t
       expected,
     );
   }
+});
+
+t.test("the manual has each router's lines as init prints them", async (t) => {
+  const page = readFileSync(join(ROOT, 'docs/routers.md'), 'utf8');
+  for (const name of routerNames())
+    t.ok(
+      page.includes(readFileSync(join(ROOT, `packaging/routers/${name}.txt`), 'utf8')) &&
+        page.includes(`\`${name}\``),
+      name,
+    );
 });
 
 t.test('the linter rejects an import against the floors, and a circle', async (t) => {
