@@ -9,7 +9,7 @@ import typescript from 'typescript-eslint';
 const AGENT = [
   ...['runtime'],
   ...['tables', 'alarms', 'config'],
-  ...['sessions', 'scoring', 'baseline', 'rpki'],
+  ...['sessions', 'scoring', 'baseline', 'rpki', 'irr'],
   ...[
     'findings.ts',
     'signature.ts',

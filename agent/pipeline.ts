@@ -50,6 +50,7 @@ export class Pipeline {
     this.knowledge = {
       model: undefined,
       rpki: undefined,
+      irr: undefined,
       baseline: new Baseline(rib.prefixes, options.seed ?? 0),
     };
     const roles = new NeighbourRoles(config.network, () => this.knowledge.model);

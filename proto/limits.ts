@@ -26,6 +26,13 @@ export const LIMITS = {
   rpkiFileBytes: 2048 * MiB,
   risFrameBytes: MiB,
   lookupAnswerBytes: 16 * MiB,
+  irrAnswerBytes: 64 * MiB,
+  irrObjectsBytes: MiB,
+  irrSetMembers: 10_000,
+  irrSetAses: 250_000,
+  irrSetRoutes: 2_000_000,
+  /** Eight bytes each. */
+  irrRoutes: 10_000_000,
   configBytes: 8 * MiB,
   controlRequestBytes: 65_536,
   bundleBytes: 512 * MiB,

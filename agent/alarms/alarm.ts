@@ -22,7 +22,7 @@ export const GROUNDS = [
   'hint',
   'undeclared',
   'guess',
-  'bogon',
+  'unwanted',
   'untidy',
   'stray',
   'fact',
@@ -74,6 +74,9 @@ export type RoutingKind =
   | 'neighbour-default-route'
   | 'neighbour-undeclared'
   | 'neighbour-bogon'
+  | 'neighbour-unregistered'
+  | 'own-route-unregistered'
+  | 'own-as-set-incomplete'
   | 'huge-cover'
   | 'session-down'
   | 'session-flapping'
@@ -93,6 +96,7 @@ export type HealthKind =
   | 'model-overdue'
   | 'model-refused'
   | 'rpki-stale'
+  | 'irr-stale'
   | 'output-failing'
   | 'limit-reached'
   | 'disk-full'

@@ -26,7 +26,15 @@ export interface Condition<Kind extends AlarmKind = AlarmKind> {
   details?: Partial<
     Pick<
       Alarm,
-      'scope' | 'prefixes' | 'responsible' | 'rpki' | 'outside' | 'customer' | 'router' | 'peers'
+      | 'scope'
+      | 'prefixes'
+      | 'responsible'
+      | 'rpki'
+      | 'outside'
+      | 'customer'
+      | 'router'
+      | 'peers'
+      | 'acceptance'
     >
   >;
 }

@@ -128,6 +128,21 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
     advice:
       'Reject reserved prefixes and AS numbers in your import policy. If this one is agreed, declare it.',
   },
+  'neighbour-unregistered': {
+    title: 'A neighbour sends an unregistered route',
+    advice:
+      'Mail it the text of "beamwatch audit --as N", and build its filter with the bgpq4 command there.',
+  },
+  'own-route-unregistered': {
+    title: 'Your prefix has no route object',
+    advice:
+      "Create the object in the holder's registry, and allow a day for your upstreams' filters.",
+  },
+  'own-as-set-incomplete': {
+    title: 'Your as-set lacks a customer',
+    advice:
+      "Add the customer's AS or as-set to yours, and allow a day for your upstreams' filters.",
+  },
   'huge-cover': {
     title: 'A route covers a huge part of the address space',
     advice:
@@ -205,6 +220,10 @@ export const KINDS: Record<AlarmKind, { title: string; advice: string }> = {
   'rpki-stale': {
     title: 'RPKI data stale',
     advice: 'Check the validator. Detection goes on without it.',
+  },
+  'irr-stale': {
+    title: 'Registry data old',
+    advice: 'Check the way to the IRR server. The last good answers stay in use.',
   },
   'output-failing': {
     title: 'Output failing',

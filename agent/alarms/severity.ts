@@ -27,7 +27,7 @@ export const SEVERITY_TABLE: readonly SeverityRow[] = [
   ['stray', 'customer', 'critical', 'warning', 'info'],
   ['stray', 'any', 'warning', 'warning', 'info'],
   ['untidy', 'any', 'warning', 'warning', 'warning'],
-  ['bogon', 'any', 'warning', 'info', 'info'],
+  ['unwanted', 'any', 'warning', 'info', 'info'],
   ['guess', 'any', 'warning', 'warning', 'warning'],
   ['undeclared', 'any', 'warning', 'warning', 'warning'],
   ['hint', 'any', 'info', 'info', 'info'],

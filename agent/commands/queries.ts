@@ -1,7 +1,9 @@
 import { pipeline } from 'node:stream/promises';
 import type { Argv } from 'yargs';
 import { option, print, printJson, usageError } from '../../proto/program/command-line.js';
+import { isoTime, wallClock } from '../../proto/text/time.js';
 import type { AuditFinding } from '../queries/audit.js';
+import type { Addressee } from '../queries/neighbour.js';
 import {
   AUDIT_CHECKS,
   FILTERS,
@@ -11,6 +13,7 @@ import {
 } from '../queries/query.js';
 import type { RouteListing } from '../queries/routes.js';
 import type { SessionLine } from '../queries/sessions.js';
+import { letterTo } from '../report/letter.js';
 import {
   describeAudit,
   describeHistory,
@@ -106,12 +109,20 @@ export function addQueryCommands(parser: Argv): void {
         command
           .options({
             ...common,
-            as: filter('Only this neighbour'),
+            as: filter('Only this neighbour, as a text to mail to it'),
             check: filter(`Only these, with commas: ${AUDIT_CHECKS.join(', ')}`),
           })
           .example('$0 audit --check rpki-invalid', ''),
       async (argv) => {
-        show(await ask<AuditFinding>('audit', argv), argv, describeAudit);
+        const findings = await ask<AuditFinding>('audit', argv);
+        const { as: asn } = readQuery('audit', { as: argv.as });
+        const { stateDir } = configFrom(argv);
+        const addressee =
+          asn !== undefined &&
+          !argv.json &&
+          (await askAgent<Addressee>(stateDir, { command: 'addressee', asn }));
+        if (!addressee || addressee.as === addressee.ownAs) show(findings, argv, describeAudit);
+        else print(letterTo(addressee, findings, isoTime(wallClock())));
       },
     );
 }

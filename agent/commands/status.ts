@@ -126,6 +126,7 @@ function describeStatus(status: Status): string[] {
       ...facts,
       ...describeRouters(status.routers),
       ...describeBgp(status.bgp),
+      ...describeIrr(status.irr),
       ...describeChecks(status.checks),
     ]),
     ...(notes.length > 0 ? ['', ...notes] : []),
@@ -172,6 +173,18 @@ function describeBgp(bgp: Status['bgp']): string[][] {
   const listening =
     bgp && `listening on ${bgp.listening.join(', ')}; ${bgp.refusedConnections} refused`;
   return [listening ?? [], fewOf(sessions)].flat().map((line) => ['BGP', line]);
+}
+
+function describeIrr(irr: Status['irr']): string[][] {
+  if (!irr) return [];
+  const { server, subjects, answered, oldestAnswerAt, missingSets, doubted, problem } = irr;
+  const notes = [
+    `${answered} of ${counted(subjects, 'answer')} from ${server}, the oldest ${ago(oldestAnswerAt)}`,
+    missingSets.length > 0 && `missing or empty: ${someOf(missingSets)}`,
+    doubted.length > 0 && `shrunk and not believed yet: ${someOf(doubted)}`,
+    problem,
+  ];
+  return [['IRR', notes.filter(Boolean).join('; ')]];
 }
 
 function describeChecks(checks: ActiveCheck[]): string[][] {

@@ -7,6 +7,7 @@ import { decodeText } from '../../proto/text/lines.js';
 import { DAY, HOUR } from '../../proto/text/time.js';
 import { type BgpConfig, readBgpConfig } from './bgp-config.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseEndpoint } from './endpoint.js';
+import { type IrrConfig, readIrrConfig } from './irr-config.js';
 import { type NetworkConfig, readNetworkConfig } from './network-config.js';
 import { DEFAULT_ENTERPRISE, type OutputConfig, readOutputs } from './output-config.js';
 import { asNumber, type Convert, flag, integer, oneOf, parsed, Section, text } from './section.js';
@@ -67,6 +68,7 @@ export interface Config {
   bgp: BgpConfig;
   model: ModelConfig;
   rpki: RpkiConfig;
+  irr: IrrConfig | undefined;
   network: NetworkConfig;
   outside: OutsideConfig;
   outputs: OutputConfig[];
@@ -107,6 +109,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     'detection',
     'model',
     'rpki',
+    'irr',
     'own',
     'watch',
     'outside',
@@ -135,6 +138,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     bgp: readBgpConfig(root.section('bgp'), network),
     model: readModel(root.section('model')),
     rpki: readRpki(root.section('rpki')),
+    irr: readIrrConfig(root.section('irr')),
     network,
     outside: readOutside(root.section('outside')),
     outputs: readOutputs(root, enterprise),

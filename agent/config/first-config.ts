@@ -22,6 +22,8 @@ export interface OwnDraft {
   services?: Proposed<number>[];
   sessions?: DeclaredSession[];
   filteredCommunities?: string[];
+  asSets?: string[];
+  neighbourSets?: [asn: number, sets: string[]][];
   prefixes: (Proposed<string> & { origins?: number[]; upstreams?: number[]; maxLength?: number })[];
 }
 
@@ -51,11 +53,19 @@ export function firstConfig(draft: OwnDraft): string {
   }
   if (draft.filteredCommunities)
     fill('filtered_communities', JSON.stringify(draft.filteredCommunities));
+  if (draft.asSets?.length) fill('as_set', JSON.stringify(draft.asSets));
   const insert = (name: string, tables: string[][]): void => {
     const header = `[[own.${name}]]`;
     const written = tables.map((lines) => `${[header, ...lines.filter(Boolean)].join('\n')}\n\n`);
     text = text.replace(`#${header}`, (example) => written.join('') + example);
   };
+  insert(
+    'neighbour',
+    (draft.neighbourSets ?? []).map(([asn, sets]) => [
+      line('as', asn),
+      `as_set = ${JSON.stringify(sets)}`,
+    ]),
+  );
   insert(
     'session',
     (draft.sessions ?? []).map(({ role, address, asn, router, family }) => [

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { malformed } from '../../proto/errors.js';
+import { parseSetName, type SetName } from '../../proto/irr.js';
 import { addressBits, type Family, Prefix } from '../../proto/prefix.js';
 import { quoted } from '../../proto/text/printable.js';
 import type { AlarmKind } from '../alarms/alarm.js';
@@ -57,6 +58,9 @@ export interface NetworkConfig {
   /** DDoS detectors, bogon and blackhole feeds, route collectors. */
   services: number[];
   sessions: DeclaredSession[];
+  /** The operator's own, and those of its neighbours by their AS. */
+  asSets: SetName[];
+  neighbourSets: Map<number, SetName[]>;
   /** What the routers add to a route that they keep but have filtered. */
   filteredCommunities: CommunityPattern[] | undefined;
   /** The monitored routers are an exchange's route servers, and their neighbours its members. */
@@ -80,6 +84,8 @@ export function readNetworkConfig(root: Section): NetworkConfig {
       'services',
       'route_server',
       'filtered_communities',
+      'as_set',
+      'neighbour',
       'session',
       'prefix',
     );
@@ -101,6 +107,8 @@ export function readNetworkConfig(root: Section): NetworkConfig {
     customers,
     services,
     sessions,
+    asSets: own.list('as_set', parsed(parseSetName)),
+    neighbourSets: readNeighbourSets(own),
     filteredCommunities: own.has('filtered_communities')
       ? own.list('filtered_communities', parsed(parseCommunityPattern))
       : undefined,
@@ -110,6 +118,16 @@ export function readNetworkConfig(root: Section): NetworkConfig {
     watchedAses: watch.list('ases', asNumber),
     allow: root.sections('allow').map(readAllowRule),
   };
+}
+
+function readNeighbourSets(own: Section): Map<number, SetName[]> {
+  const sets = new Map<number, SetName[]>();
+  for (const section of own.sections('neighbour')) {
+    const asn = section.only('as', 'as_set').required('as', asNumber);
+    if (sets.has(asn)) throw section.error('as', 'another [[own.neighbour]] has it');
+    sets.set(asn, section.list('as_set', parsed(parseSetName)));
+  }
+  return sets;
 }
 
 function readDeclaredSession(section: Section): DeclaredSession {

@@ -18,6 +18,7 @@ import { Learning, type TableTrust } from './learning.js';
 import type { RuleContext } from './own/breach.js';
 import { DeclaredNetwork } from './own/declared-network.js';
 import { applyOwnRules } from './own/own-rules.js';
+import { isWithinSet } from './own/registered.js';
 import { StandingChecks } from './own/standing-checks.js';
 import type { RouteChange } from './route-change.js';
 import { present } from './suspicion.js';
@@ -53,7 +54,10 @@ export class EvidenceDetector implements Detector {
     private readonly experiment: Experiment = {},
   ) {
     const { rib, knowledge, routers } = context;
-    this.checks = new StandingChecks(context, (session) => this.incidents.tellsOf(session));
+    this.checks = new StandingChecks(context, {
+      tellsOf: (session) => this.incidents.tellsOf(session),
+      isUnderAlarm: (prefix) => this.incidents.isNeighboursAlarm(prefix),
+    });
     this.reader = new ChangeReader(context, !experiment.withoutScore);
     this.incidents = new IncidentTracker(context, {
       hold: config.hold,
@@ -113,7 +117,7 @@ export class EvidenceDetector implements Detector {
     this.threshold.tick(now);
     this.learning.tick();
     this.learning.fromCleared(this.incidents.tick());
-    this.checks.tick(this.rules.network, this.config);
+    this.checks.tick(this.rules, this.config);
     if (this.config.network.allow.some(({ until }) => this.lastTick < until && until <= calendar))
       this.review();
     this.lastTick = calendar;
@@ -136,6 +140,7 @@ export class EvidenceDetector implements Detector {
     const { rib, knowledge } = this.context;
     const isAlarmed = this.incidents.follow(event);
     if (cause === 'withdrawal') this.reader.noteWithdrawal(event);
+    else if (knowledge.irr) this.checks.registry.note(event, this.rules);
     // With allowas-in, a route that looked like a loop before the policy turns out to be accepted.
     if (cause === 'withdrawal' || (cause === 'twin' && way.seen !== 'returned')) return;
     const isStanding = cause !== 'change' && cause !== 'table';
@@ -171,7 +176,12 @@ export class EvidenceDetector implements Detector {
     const { suspicions, rest } = applyOwnRules(route, isTable, this.rules);
     if (rest && trust === 'whole')
       suspicions.push(...present(rpkiInvalid({ ...rest, owner: undefined }, knowledge)));
-    else if (rest && trust !== 'usual') suspicions.push(...gatherEvidence(rest, knowledge));
+    else if (rest && trust !== 'usual') {
+      const isSettled = !rest.isDeclared && isWithinSet(rest, knowledge);
+      suspicions.push(
+        ...gatherEvidence(rest, knowledge).filter(({ fault }) => !(isSettled && fault === 'leak')),
+      );
+    }
     const verdict = this.judge.decide(route, suspicions, clock.calendar);
     const counts = !isTable || (verdict && this.countsInTable(verdict, event));
     return { event, route, verdict: counts ? verdict : undefined };

@@ -64,7 +64,7 @@ export const FINDINGS = {
   'large-network': claim('fact', 4, "Such a network is nobody's customer."),
   'outside-cone': claim('guess', 4, 'The model knows the link as no customer link.'),
   'neighbour-default-route': claim('stray', 4, 'It draws whatever has no other route.'),
-  'neighbour-bogon': claim('bogon', 4, 'It belongs on no public network.'),
+  'neighbour-bogon': claim('unwanted', 4, 'It belongs on no public network.'),
   'huge-cover': claim('stray', 4, 'It draws whatever has no other route.'),
 
   // RPKI

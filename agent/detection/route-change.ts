@@ -5,6 +5,7 @@ import { Prefix } from '../../proto/prefix.js';
 import { rounded } from '../../proto/statistics.js';
 import type { ExampleChange } from '../alarms/alarm.js';
 import type { Baseline } from '../baseline/baseline.js';
+import type { Registry } from '../irr/registry.js';
 import type { RpkiSet, Validity } from '../rpki/rpki-set.js';
 import { comparePaths } from '../scoring/comparison.js';
 import type { Model } from '../scoring/model.js';
@@ -15,10 +16,11 @@ import { NO_PATH, type PathId } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { Rib } from '../tables/route-table.js';
 
-/** What evidence is weighed against. The model and RPKI may come and go. */
+/** What evidence is weighed against. The model, RPKI and the registry may come and go. */
 export interface Knowledge {
   model: Model | undefined;
   rpki: RpkiSet | undefined;
+  irr: Registry | undefined;
   readonly baseline: Baseline;
 }
 

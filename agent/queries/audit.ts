@@ -2,6 +2,8 @@
 import { isPrivateAsn, isReservedAsn } from '../../proto/asn.js';
 import { comparePrefixes, Prefix } from '../../proto/prefix.js';
 import { isBogonAs, isBogonPrefix, isSplitDefault } from '../detection/own/bogons.js';
+import { describeLack, describeObject, findUnregistered } from '../detection/own/registered.js';
+import { customersOutsideOwnSet, unregisteredOwn } from '../detection/own/registry-checks.js';
 import { validityOf } from '../detection/route-change.js';
 import type { Pipeline } from '../pipeline.js';
 import { findAspaDescent, findAspaViolation } from '../rpki/aspa.js';
@@ -10,9 +12,9 @@ import { acceptanceOf, fateOf, type ReadRoute } from '../sessions/fate.js';
 import { type RoleName, sendsOnlyItsCone } from '../sessions/role.js';
 import type { PeerView } from '../sessions/session.js';
 import { Way } from '../sessions/way.js';
-import { BLACKHOLE_TAG } from '../tables/path-store.js';
+import { BLACKHOLE_TAG, FILTERED_TAG } from '../tables/path-store.js';
 import type { PrefixId } from '../tables/prefix-index.js';
-import { AUDIT_WORDS, type AuditCheck } from './audit-advice.js';
+import { AUDIT_WORDS, type AuditCheck, FILTER_REASONS } from './audit-advice.js';
 import { AUDIT_CHECKS, type Query } from './query.js';
 import { mayBring } from './routes.js';
 
@@ -24,6 +26,8 @@ export interface AuditFinding {
   accepted: boolean | null;
   count: number;
   prefixes: string[];
+  /** For those of the prefixes of which there is more to say. */
+  notes: Record<string, string>;
   title: string;
   advice: string;
 }
@@ -44,6 +48,7 @@ export function* audit(pipeline: Pipeline, query: Query<'audit'>): Generator<voi
   for (const source of pipeline.routers.views())
     if (mayBring(source, query.as)) yield* auditor.walk(source);
   auditor.checkRoas();
+  auditor.checkObjects();
   return auditor.findings();
 }
 
@@ -103,6 +108,28 @@ class Auditor {
     }
   }
 
+  checkObjects(): void {
+    const { pipeline, query } = this;
+    const { irr } = pipeline.knowledge;
+    const { roles } = pipeline.network;
+    if (!irr) return;
+    for (const { prefix, origin } of unregisteredOwn(irr, pipeline)) {
+      if ((query.as ?? origin) !== origin) continue;
+      const { finding } = this.findingOf(
+        'object-missing',
+        origin,
+        roles.of(origin, prefix.family).name,
+        null,
+      );
+      finding.count = finding.prefixes.push(prefix.toString());
+      finding.notes[prefix.toString()] =
+        `the object "${describeObject(prefix, origin)}" is missing`;
+    }
+    for (const asn of customersOutsideOwnSet(irr, pipeline))
+      if ((query.as ?? asn) === asn)
+        this.findingOf('as-set-incomplete', asn, 'customer', null).finding.count = 1;
+  }
+
   findings(): AuditFinding[] {
     const rank = ({ role }: AuditFinding): number => (ROLE_ORDER.indexOf(role) + 99) % 99;
     const harm = ({ accepted }: AuditFinding): number => [true, null, false].indexOf(accepted);
@@ -130,6 +157,9 @@ class Auditor {
     const count = rib.paths.readHops(path, hops, way.start);
     const outerPath = (): number[] => [...hops.subarray(0, count)];
     const isBound = sendsOnlyItsCone(way.role);
+    if (isBound && network.config.isRouteServer) this.checkFilter(route);
+    const unregistered = findUnregistered(route, prefix, pipeline);
+    if (unregistered) this.note('unregistered', route, () => describeLack(unregistered, prefix));
     if (isBogonPrefix(prefix, pipeline)) this.note('bogon-prefix', route);
     for (let i = 0; i < count; i++)
       if (isReservedAsn(hops[i]) && isBogonAs(hops[i], prefix, pipeline))
@@ -159,6 +189,15 @@ class Auditor {
       this.note('unreachable-if-dropped', route);
   }
 
+  private checkFilter(route: ReadRoute): void {
+    const { paths } = this.pipeline.rib;
+    const kept =
+      route.source.session.reported('post-policy')?.table.livePaths(route.prefixId) ?? [];
+    const tagged = kept.find((path) => paths.hasTag(path, FILTERED_TAG));
+    if (tagged !== undefined && this.isAccepted(route) === false)
+      this.note('filtered', route, () => FILTER_REASONS[paths.filterReason(tagged)]);
+  }
+
   /** Whether routes that are neither invalid nor rejected lead to all of the prefix. */
   private hasValidCover(): boolean {
     const { rib, routers, knowledge } = this.pipeline;
@@ -181,13 +220,15 @@ class Auditor {
   }
 
   /** Returns whether the route was accepted. */
-  private note(check: AuditCheck, route: ReadRoute): boolean | null {
+  private note(check: AuditCheck, route: ReadRoute, describe?: () => string): boolean | null {
     const { asn, role } = route.way;
     const { finding, ids } = this.findingOf(check, asn, role.name, this.isAccepted(route));
     if (ids.has(route.prefixId)) return finding.accepted;
     finding.count = ids.add(route.prefixId).size;
-    if (finding.count <= LISTED[this.query.as === undefined ? 'ofAll' : 'ofOne'])
+    if (finding.count <= LISTED[this.query.as === undefined ? 'ofAll' : 'ofOne']) {
       finding.prefixes.push(this.prefix.toString());
+      if (describe) finding.notes[this.prefix.toString()] = describe();
+    }
     return finding.accepted;
   }
 
@@ -201,9 +242,11 @@ class Auditor {
     const { title, advice } = AUDIT_WORDS[check];
     const entry = this.found.get(key) ?? {
       finding: {
-        ...{ check, as, role, accepted, count: 0, prefixes: [], title },
+        ...{ check, as, role, accepted, count: 0, prefixes: [], notes: {}, title },
         advice:
-          accepted === false ? 'Your filter holds. Ask the neighbour not to send them.' : advice,
+          accepted === false && check !== 'filtered'
+            ? 'Your filter holds. Ask the neighbour not to send them.'
+            : advice,
       },
       ids: new Set<PrefixId>(),
     };

@@ -94,6 +94,7 @@ export function activeChecks(pipeline: Pipeline, config: Config): ActiveCheck[] 
       ownAs ?? unless(network.upstreams.length > 0 || !model, 'own.upstreams') ?? inbound,
     ],
     ['strangers', "strangers' leaks", model ?? inbound],
+    ['irr', 'route objects', rules ?? unless(config.irr !== undefined, 'a server under [irr]')],
     ['rpki', 'ROAs', unless(knowledge.rpki !== undefined, 'a validator under [rpki]')],
     ['aspa', 'ASPAs', unless((knowledge.rpki?.aspaCount ?? 0) > 0, 'a validator that gives ASPAs')],
     [

@@ -18,6 +18,10 @@ export const AUDIT_CHECKS = [
   'rpki-invalid',
   'unreachable-if-dropped',
   'aspa-invalid',
+  'unregistered',
+  'filtered',
+  'object-missing',
+  'as-set-incomplete',
   'roa-missing',
   'roa-loose',
 ] as const;

@@ -17,7 +17,7 @@ export function policyText({ acceptance, rejectedBy }: ListedRoute): string {
 }
 
 export function acceptedText({ accepted, check }: AuditFinding): string {
-  if (accepted === null) return check.startsWith('roa-') ? '' : 'perhaps accepted';
+  if (accepted === null) return /^(roa|object|as-set)-/.test(check) ? '' : 'perhaps accepted';
   return accepted ? 'accepted' : 'rejected';
 }
 
@@ -94,7 +94,8 @@ export function describeAudit(findings: AuditFinding[]): string[] {
         : [...(i > 0 ? [''] : []), `AS${as} (${role === 'internal' ? 'you' : role})`]),
       `  ${title}: ${countText(count)} ${acceptedText(finding)}`.trimEnd(),
       `    ${prefixList({ prefixes, prefixCount: count }, 5)}`,
+      prefixes[0] in finding.notes ? `    For the first, ${finding.notes[prefixes[0]]}.` : '',
       `    ${advice}`,
-    ];
+    ].filter((line, at) => at === 0 || line.trim() !== '');
   });
 }

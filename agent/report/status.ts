@@ -76,6 +76,17 @@ export interface Status {
     connections: number;
     lastMessageAt: string | null;
   } | null;
+  irr: {
+    server: string;
+    /** The ASes and as-sets that are asked about, and how many of them are known. */
+    subjects: number;
+    answered: number;
+    oldestAnswerAt: string | null;
+    missingSets: string[];
+    /** Those whose last answer had shrunk to little, and is not believed yet. */
+    doubted: string[];
+    problem: string | null;
+  } | null;
   bgp: {
     listening: string[];
     refusedConnections: number;

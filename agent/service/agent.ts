@@ -5,6 +5,7 @@ import { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
 import { type Endpoint, formatEndpoint } from '../config/endpoint.js';
 import { Recorder } from '../history/recorder.js';
+import type { RegistryKeeper } from '../irr/keeper.js';
 import { ModelKeeper } from '../model-updates/model-keeper.js';
 import { Dispatcher } from '../outputs/dispatcher.js';
 import { bootSnmpEngine, type SnmpEngine } from '../outputs/snmp-engine.js';
@@ -47,6 +48,7 @@ export class Agent {
   readonly outside: OutsideView;
   readonly snmpEngine: () => SnmpEngine;
   bgp: BgpListener | undefined = undefined;
+  irr: RegistryKeeper | undefined = undefined;
   rpkiSource: RpkiSource | undefined = undefined;
 
   reloadFailure: string | undefined = undefined;
@@ -109,6 +111,7 @@ export class Agent {
     this.baselineFile.load();
     await Promise.all([this.models.configure(this.config), this.startOutputs()]);
     this.clock.followSystem();
+    await this.configureIrr();
     resumeAlarms(this);
     this.startRpki();
     const { listen } = this.config.http;
@@ -145,6 +148,7 @@ export class Agent {
     if (differs(before.rpki, next.rpki)) this.pipeline.useRpki(undefined);
     if (differs(before.rpki, next.rpki) || readsOtherRoas) this.startRpki();
     await this.models.configure(this.config);
+    await this.configureIrr();
     await this.configureBgp();
     this.log('info', 'the configuration is reloaded');
   }
@@ -153,6 +157,7 @@ export class Agent {
     clearInterval(this.ticker);
     this.station.stop();
     await this.bgp?.stop();
+    this.irr?.stop();
     this.outside.stop();
     this.models.stop();
     this.rpkiSource?.stop();
@@ -204,6 +209,7 @@ export class Agent {
       this.nextUpkeepAt = clock.now + UPKEEP_INTERVAL;
       this.baselineFile.tick();
       this.outside.tick();
+      this.irr?.tick();
       for (const outbox of this.dispatcher.outboxes) outbox.tick();
       this.settle();
       if (clock.now < this.nextPruneAt) return;
@@ -229,6 +235,31 @@ export class Agent {
     this.bgp ??= new (await import('../sources/bgp/listener.js')).BgpListener(this.pipeline);
     await this.bgp.configure(this.config.bgp);
     this.log('info', `listening for BGP on ${this.bgp.listening.map(formatEndpoint).join(', ')}`);
+  }
+
+  private async configureIrr(): Promise<void> {
+    const { config, pipeline, clock, log } = this;
+    const onChange = (): void => {
+      pipeline.detector.review();
+    };
+    if (!config.irr) {
+      this.irr?.stop();
+      this.irr = undefined;
+    } else if (this.irr) this.irr.configure(config.irr);
+    else {
+      const { RegistryKeeper } = await import('../irr/keeper.js');
+      const keeper = new RegistryKeeper(config.irr, {
+        stateDir: config.stateDir,
+        routers: pipeline.routers,
+        clock,
+        log,
+        onChange,
+      });
+      await keeper.start();
+      this.irr = keeper;
+      onChange();
+    }
+    pipeline.knowledge.irr = this.irr?.registry;
   }
 
   private startOutputs(): Promise<void> {

@@ -6,6 +6,7 @@ import { setImmediate } from 'node:timers/promises';
 import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { tryOutputs } from '../outputs/trial.js';
+import { addresseeOf } from '../queries/neighbour.js';
 import { exportRoutes } from '../queries/routes.js';
 import { answerQuery, type Asked, resultOf } from './answers.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
@@ -46,6 +47,7 @@ async function respond(agent: Controlled, line: string, socket: Socket): Promise
 async function answer(agent: Controlled, request: ControlRequest): Promise<unknown> {
   if (request.command === 'query')
     return (await answerQuery(agent, request.name, request.parameters)).lines;
+  if (request.command === 'addressee') return addresseeOf(request.asn, agent.config);
   if (request.command === 'snmp-engine') return agent.snmpEngine();
   if (request.command === 'test-alarm') return tryOutputs(agent.config.outputs, agent.snmpEngine);
   if (request.command === 'draft-own') return resultOf(draftOwn(agent.pipeline, request.asn));

@@ -9,6 +9,7 @@ import type { Parameters, QueryName } from '../queries/query.js';
 /** One line of JSON goes in. JSON comes back, or text for `export`. */
 export type ControlRequest =
   | { command: 'status' | 'export' | 'settle' | 'refresh-model' | 'snmp-engine' | 'test-alarm' }
+  | { command: 'addressee'; asn: number }
   | { command: 'draft-own'; asn?: number }
   | { command: 'query'; name: QueryName; parameters: Parameters };
 

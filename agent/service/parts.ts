@@ -1,6 +1,7 @@
 import type { ConditionAlarms } from '../alarms/conditions.js';
 import type { Config } from '../config/config.js';
 import type { Recorder } from '../history/recorder.js';
+import type { RegistryKeeper } from '../irr/keeper.js';
 import type { ModelKeeper } from '../model-updates/model-keeper.js';
 import type { Dispatcher } from '../outputs/dispatcher.js';
 import type { SnmpEngine } from '../outputs/snmp-engine.js';
@@ -30,6 +31,7 @@ interface Parts {
   bgp: BgpListener | undefined;
   outside: OutsideView;
   snmpEngine: () => SnmpEngine;
+  irr: RegistryKeeper | undefined;
   rpkiSource: RpkiSource | undefined;
   reloadFailure: string | undefined;
 }

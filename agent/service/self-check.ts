@@ -25,6 +25,7 @@ type Watched = Needs<
   | 'models'
   | 'outside'
   | 'bgp'
+  | 'irr'
   | 'rpkiSource'
 >;
 
@@ -57,6 +58,7 @@ export class SelfCheck {
       ...this.routers(),
       ...this.model(),
       ...this.rpki(),
+      ...this.irr(),
       ...this.outside(),
       ...this.outputs(),
       ...this.disk(),
@@ -156,6 +158,12 @@ export class SelfCheck {
         severity: 'warning',
         text: `RPKI: ${rpkiSource.problem ?? 'no data yet'}.`,
       };
+  }
+
+  private *irr(): Generator<Condition> {
+    const problem = this.parts.irr?.problem;
+    if (problem !== undefined)
+      yield { kind: 'irr-stale', severity: 'warning', text: `IRR: ${problem}.` };
   }
 
   private *outside(): Generator<Condition> {

@@ -1,5 +1,5 @@
 import { rounded } from '../../proto/statistics.js';
-import { MINUTE } from '../../proto/text/time.js';
+import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { VERSION } from '../../proto/version.js';
 import { formatEndpoint } from '../config/endpoint.js';
 import type { Outbox } from '../outputs/outbox.js';
@@ -19,6 +19,7 @@ type Reported = Needs<
   | 'pipeline'
   | 'station'
   | 'bgp'
+  | 'irr'
   | 'outside'
   | 'snmpEngine'
   | 'rpkiSource'
@@ -68,6 +69,7 @@ export function statusOf(agent: Reported): Status {
       : null,
     outside: outsideStatus(agent),
     bgp: bgpStatus(agent),
+    irr: irrStatus(agent),
     routers: pipeline.routers.all.map((router) => routerStatus(router, clock)),
     outputs: dispatcher.outboxes.map(outputStatus),
     snmpEngineId: agent.snmpEngine().id,
@@ -97,6 +99,24 @@ function outputStatus({ config, pending, heldBack, couriers }: Outbox): Status['
     refused: sum('refused'),
     error: couriers.flatMap(({ failure }) => failure?.reason ?? []).join('; ') || null,
     lastRefusal: couriers.flatMap(({ refusal }) => refusal?.reason ?? []).join('; ') || null,
+  };
+}
+
+function irrStatus({ irr }: Reported): Status['irr'] {
+  if (!irr) return null;
+  const { registry, subjects } = irr;
+  const known = subjects.flatMap((subject) => registry.of(subject) ?? []);
+  return {
+    server: formatEndpoint(registry.settings.server),
+    subjects: subjects.length,
+    answered: known.length,
+    oldestAnswerAt:
+      known.length === 0 ? null : isoTime(Math.min(...known.map(({ fetchedAt }) => fetchedAt))),
+    missingSets: known.flatMap(({ missing }) => missing),
+    doubted: subjects
+      .filter((subject) => registry.of(subject)?.shrunkSince !== undefined)
+      .map(({ name }) => name),
+    problem: irr.problem ?? irr.lastFailure ?? null,
   };
 }
 

@@ -3,6 +3,7 @@ import type { Update } from '../../proto/bgp/update.js';
 import type { CommunityPattern, NetworkConfig } from '../config/network-config.js';
 import {
   BLACKHOLE_TAG,
+  FILTER_REASON_SHIFT,
   FILTERED_TAG,
   ONLY_TO_CUSTOMER_TAG,
   PASSED_ON_TAG,
@@ -27,7 +28,8 @@ export function tagsOf(
   let tags = 0;
   if (update.announced.hasTooLong && isBlackhole(update, source)) tags |= BLACKHOLE_TAG;
   if (isOutbound || source.isOutside) return tags;
-  if (isFiltered(update, network)) tags |= FILTERED_TAG;
+  if (isFiltered(update, network))
+    tags |= FILTERED_TAG | (reasonOf(update, network) << FILTER_REASON_SHIFT);
   const isBound = sendsOnlyItsCone(session.roles[4]) || sendsOnlyItsCone(session.roles[6]);
   const marker = isBound ? update.onlyToCustomer : undefined;
   if (marker !== undefined)
@@ -44,6 +46,15 @@ function isBlackhole(update: Update, { session: { peer }, isOutbound }: PeerView
       ([asn, ...values]) =>
         values.includes(BLACKHOLE) || (asn === receiver && update.announced.hasHostRoute),
     );
+}
+
+function reasonOf(update: Update, { ases }: NetworkConfig): number {
+  const reason =
+    update
+      .communities()
+      .find(([asn, kind]) => ases.includes(asn) && kind === IXP_MANAGER_FILTERED)
+      ?.at(2) ?? 0;
+  return reason < 16 ? reason : 0;
 }
 
 function isFiltered(update: Update, network: NetworkConfig): boolean {

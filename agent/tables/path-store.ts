@@ -38,6 +38,9 @@ export const PASSED_ON_TAG = 1 << 23;
 /** It has a community by which a route server marks what it keeps but has filtered. */
 export const FILTERED_TAG = 1 << 24;
 
+/** Why it was filtered, in IXP Manager's numbers up to 15; 0 if the community does not say. */
+export const FILTER_REASON_SHIFT = 25;
+
 export class PathStore {
   count = 0;
   private readonly records = new LastingWords(LIMITS.pathWords).reserve(ASNS);
@@ -163,6 +166,10 @@ export class PathStore {
 
   mark(id: PathId): void {
     this.records.data[id + SHAPE] |= MARK;
+  }
+
+  filterReason(id: PathId): number {
+    return (this.records.data[id + SHAPE] >> FILTER_REASON_SHIFT) & 15;
   }
 
   hasTag(id: PathId, tag: number): boolean {

@@ -12,6 +12,7 @@ import { exportPublicKey, keyId } from '../../proto/bundle/signing.js';
 import { BeamwatchError } from '../../proto/errors.js';
 import type { FeedDecoder, FeedSink } from '../../proto/feed/sink.js';
 import { Framer } from '../../proto/framer.js';
+import { IrrReplyReader, parseRouteObjects, WordSplitter } from '../../proto/irr.js';
 import { BgpdumpDecoder } from '../../proto/mrt/bgpdump-text.js';
 import { MrtDecoder } from '../../proto/mrt/decoder.js';
 import { Prefix } from '../../proto/prefix.js';
@@ -263,6 +264,20 @@ export function fuzzTargets(): FuzzTarget[] {
         '{"metadata":{},"roas":[{"asn":1,"prefix":"::/0","maxLength":8}],"aspas":[{"customer":"AS1","providers":[2]}]}',
       ),
       parse: (input) => readRpkiExport(Readable.from([input]), { vrp: ignore, aspa: ignore }),
+    },
+    {
+      name: 'IRRd replies',
+      seeds: text(
+        'C\nA19\nAS1 AS-X 10/8 ::/0\nC\nD\nF no\nA43\nroute: 10.0.0.0/8\norigin: AS1\nsource: RIPE\nC\n',
+      ),
+      parse: (input) => {
+        const words = new WordSplitter(ignore);
+        const data = (piece: string): void => {
+          words.push(piece);
+          parseRouteObjects(piece);
+        };
+        new IrrReplyReader({ data, end: ignore }).push(input);
+      },
     },
     { name: 'configuration', seeds: text(CONFIG), parse: (input) => parseConfig(input.toString()) },
     bundleTarget(),

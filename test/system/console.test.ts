@@ -117,8 +117,8 @@ t.test('routes and the audit', async (t) => {
     ],
   );
   t.match(
-    (await agent.cli('audit', '--as', '174')).stdout,
-    /^AS174 \(upstream\)\n {2}reserved or private prefixes: 1 accepted\n {4}100.64.0.0\/10\n {4}Reject/,
+    (await agent.cli('audit', '--check', 'bogon-prefix')).stdout,
+    /\nAS174 \(upstream\)\n {2}reserved or private prefixes: 1 accepted\n {4}100.64.0.0\/10\n {4}Reject/,
   );
 });
 

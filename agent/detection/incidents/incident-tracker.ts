@@ -1,5 +1,6 @@
 import { MINUTE } from '../../../proto/text/time.js';
 import { GROUNDS, SCOPES } from '../../alarms/alarm.js';
+import { isInvalid } from '../../rpki/rpki-set.js';
 import { showsAcceptance } from '../../sessions/fate.js';
 import { sendsOnlyItsCone } from '../../sessions/role.js';
 import type { RouteEvent } from '../../sessions/route-event.js';
@@ -9,6 +10,7 @@ import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import { patternsOf } from '../evidence/patterns.js';
 import { WARNING_WEIGHT } from '../findings.js';
+import { JUST_ASKED } from '../own/registered.js';
 import { exampleOf, type RouteChange } from '../route-change.js';
 import type { Verdict } from '../verdict.js';
 import { Assessment } from './assessment.js';
@@ -75,6 +77,16 @@ export class IncidentTracker {
         incident.urgentAt,
         this.awaitsOtherView(verdict, route) ? now + OTHER_VIEW_WAIT : 0,
       );
+    // The neighbour may have registered it a moment ago. Only an incident's start is put off.
+    if (
+      verdict.isNeighbours &&
+      verdict.fault === 'origin' &&
+      !verdict.isGuarded &&
+      !isInvalid(route.validity)
+    ) {
+      const isAsked = this.context.knowledge.irr?.enquirer.lookUp(route.prefix, JUST_ASKED);
+      if (isAsked && isNew) incident.notBefore = now + OTHER_VIEW_WAIT;
+    }
     if (source.isOutside) this.assessment.noteReach(incident, prefixId);
     // Once it is critical, nothing that a further route brings is worth hurrying for.
     const isSettled = record.alarm.presentSeverity === 'critical' && incident.state === 'active';
@@ -202,6 +214,15 @@ export class IncidentTracker {
       if (isNeighbours && [...views].some(({ session }) => session.peer === peer)) return true;
     }
     return false;
+  }
+
+  isNeighboursAlarm(prefix: PrefixId): boolean {
+    return this.register
+      .naming(prefix)
+      .some(
+        ({ isOurs, standing, record }) =>
+          isOurs && standing.has(prefix) && record.alarm.allowedBy === null,
+      );
   }
 
   /** Returns the routes that have outlasted suspicion. */

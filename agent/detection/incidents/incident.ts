@@ -81,6 +81,8 @@ export class Incident {
   /** Why the last standing prefix left. */
   ending = '';
   /** It is weighed this soon without waiting for the hold. */
+  /** It waits for the registry until then. */
+  notBefore = 0;
   urgentAt = Infinity;
   /** Something has happened since it was last weighed. */
   needsWeighing = true;

@@ -9,7 +9,7 @@ import {
 import { isInvalid } from '../../rpki/rpki-set.js';
 import type { PeerView } from '../../sessions/session.js';
 import type { PathId } from '../../tables/path-store.js';
-import type { PrefixId } from '../../tables/prefix-index.js';
+import { NO_PREFIX, type PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import { validityOf } from '../route-change.js';
 import type { Assessment } from './assessment.js';
@@ -100,7 +100,8 @@ export class Lifecycle {
       if (oldest) {
         incident.lastSeenAt = now;
         const heldUntil = Math.min(incident.urgentAt, now + hold - incident.stoodFor(now));
-        const weighAt = now < heldUntil && this.isPassedOn(incident) ? now : heldUntil;
+        const dueAt = now < heldUntil && this.isPassedOn(incident) ? now : heldUntil;
+        const weighAt = Math.max(dueAt, incident.notBefore);
         if (now >= weighAt && this.grouping.merge(incident, oldest.path)) return;
         const isFollowed =
           incident.views.size > 0 && (incident.isOurs || alarm.severity !== 'info');
@@ -238,12 +239,28 @@ export class Lifecycle {
     const isAboutOrigin =
       ORIGIN_KINDS.includes(kind) || (kind === 'neighbour-hijack' && rpki !== 'valid');
     if (validity === 'valid' && isAboutOrigin) return 'a ROA now authorises the route';
+    const isRightful =
+      kind === 'neighbour-hijack' &&
+      !incident.stake.isGuarded &&
+      !isInvalid(validity ?? 'not-found');
+    if (isRightful && this.isRegistered(incident, prefix, path))
+      return "an object in the holder's registry now authorises the route";
     const mayBeInvalid = validity === undefined || isInvalid(validity);
     if (incident.permanent && (incident.isUrgent || incident.isBreach || mayBeInvalid))
       return undefined;
     return clock.now - since > USUAL_AFTER[severity]
       ? 'the route has stood long enough to be usual'
       : undefined;
+  }
+
+  private isRegistered({ record }: Incident, id: PrefixId, path: PathId): boolean {
+    const { rib, knowledge } = this.context;
+    const { irr, baseline } = knowledge;
+    if (!irr || record.alarm.evidence.at(0)?.code !== 'new-origin') return false;
+    const prefix = rib.prefixes.read(id);
+    const owned = baseline.closestOwned(id, prefix);
+    const least = owned === NO_PREFIX ? 0 : rib.prefixes.read(owned).length;
+    return irr.authorises(record.alarm.responsible[0], prefix, rib.paths.origin(path), least);
   }
 
   private reportGrowth(incident: Incident): void {

@@ -12,6 +12,7 @@ import type { Knowledge, RouteChange } from '../route-change.js';
 import { hopsSignature, originSignature } from '../signature.js';
 import { type Evidence, found, named, type Suspicion } from '../suspicion.js';
 import type { RuleContext } from './breach.js';
+import { isWithinSet } from './registered.js';
 
 /** What shows a leak, and the AS that passed the route the wrong way. */
 interface Sign {
@@ -40,7 +41,9 @@ export function neighbourLeak(
     marked(route, sent, context) ??
     throughProvider(hops, role.name === 'customer', sent, context) ??
     againstAspa(hops, sent, knowledge) ??
-    outsideCone(hops, isFirstTable && role.name !== 'customer', isFirstTable, sent, knowledge);
+    (isWithinSet(route, knowledge)
+      ? undefined
+      : outsideCone(hops, isFirstTable && role.name !== 'customer', isFirstTable, sent, knowledge));
   return sign && against(route, 'neighbour-leak', hops, sign);
 }
 

@@ -6,6 +6,7 @@ import { checkDeclaredPrefix } from './declared-prefixes.js';
 import { checkExport } from './exports.js';
 import { neighbourDefault, neighbourLeak } from './neighbour-leak.js';
 import { checkAnnouncedRoa } from './own-rpki.js';
+import { isAuthorised } from './registered.js';
 import { checkPoisoning, checkReceiver } from './returned.js';
 import { isOnLentAddresses, isRoutineBlackhole } from './routine.js';
 import { sendingOf } from './sending.js';
@@ -58,8 +59,10 @@ export function applyOwnRules(
   if (isExport || isLent || prefix.length === 0) return { suspicions, rest: undefined };
 
   const isDeclared = entries !== undefined || network.watchesRoute(prefix, origin);
-  if (!isDeclared && !sent) return { suspicions, rest: route };
+  const isExcused = !entries && !route.originIsUsual && isAuthorised(route, context.knowledge);
+  if (!isDeclared && !sent && !isExcused) return { suspicions, rest: route };
   const rest = { ...route, isDeclared };
+  rest.originIsUsual ||= isExcused;
   // For a declared prefix the configuration says who may originate it, and own rules watch its ROAs.
   if (entries ?? isEcho) Object.assign(rest, { originIsUsual: true, validity: 'not-found' });
   if (sent) {

@@ -3,10 +3,13 @@ import type { Alarm, StoredAlarm } from '../../alarms/alarm.js';
 import { type Condition, ConditionAlarms } from '../../alarms/conditions.js';
 import type { Config } from '../../config/config.js';
 import type { Session } from '../../sessions/session.js';
+import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import { Announcements } from './announcements.js';
+import type { RuleContext } from './breach.js';
 import type { DeclaredNetwork } from './declared-network.js';
 import { OwnRpki, RPKI_KINDS } from './own-rpki.js';
+import { REGISTRY_KINDS, RegistryChecks } from './registry-checks.js';
 import { RouteCounts } from './route-counts.js';
 import { SESSION_KINDS, SessionTrouble } from './session-trouble.js';
 import { Visibility } from './visibility.js';
@@ -18,9 +21,16 @@ const RPKI_INTERVAL = MINUTE;
 /** An alarm that nothing has confirmed for this long is given up. */
 const LONGEST_DOUBT = 7 * DAY;
 
+/** What the alarms on bad routes have told already. */
+export interface OtherAlarms {
+  tellsOf(session: Session): boolean;
+  isUnderAlarm: (prefix: PrefixId) => boolean;
+}
+
 /** What can be wrong with the operator's network without any bad route being announced. */
 export class StandingChecks {
   readonly visibility: Visibility;
+  readonly registry: RegistryChecks;
   private readonly alarms: ConditionAlarms;
   private readonly waysOut: WaysOut;
   private readonly announcements: Announcements;
@@ -31,15 +41,15 @@ export class StandingChecks {
   private nextCheckAt = 0;
   private nextRpkiCheckAt = 0;
 
-  /** `hasAlarm` says whether routes of this session are under an alarm that was worth a message. */
   constructor(
     private readonly context: DetectorContext,
-    private readonly hasAlarm: (session: Session) => boolean,
+    private readonly incidents: OtherAlarms,
   ) {
     this.alarms = new ConditionAlarms('routing', context.clock, context.onAlarm);
     this.visibility = new Visibility(context.rib);
     this.sessionTrouble = new SessionTrouble(context);
     this.routeCounts = new RouteCounts(context);
+    this.registry = new RegistryChecks(context, incidents.isUnderAlarm);
     this.waysOut = new WaysOut(context);
     this.announcements = new Announcements(context);
   }
@@ -57,7 +67,8 @@ export class StandingChecks {
     this.nextCheckAt = this.nextRpkiCheckAt = 0;
   }
 
-  tick(network: DeclaredNetwork, { hold, rpki: source }: Config): void {
+  tick(rules: RuleContext, { hold, rpki: source }: Config): void {
+    const { network } = rules;
     const { config } = network;
     const {
       clock,
@@ -76,6 +87,7 @@ export class StandingChecks {
     const isUndecided = (alarm: Alarm): boolean => {
       if (RPKI_KINDS.includes(alarm.kind)) return awaitsRpki;
       if (clock.calendar > unixTime(alarm.openedAt) + LONGEST_DOUBT) return false;
+      if (REGISTRY_KINDS.includes(alarm.kind)) return this.registry.isUndecided(alarm);
       if (SESSION_KINDS.includes(alarm.kind)) return this.sessionTrouble.isUndecided(alarm);
       return (
         isDeclared && (this.waysOut.isUndecided(alarm) || this.announcements.isUndecided(alarm))
@@ -84,6 +96,7 @@ export class StandingChecks {
     this.alarms.reconcile(
       [
         ...this.rpkiConditions,
+        ...this.registry.conditions(rules, hold),
         ...this.ofNeighbours(network, isDeclared, hold),
         ...this.visibility.conditions(config, clock.now, hold),
       ],
@@ -101,8 +114,9 @@ export class StandingChecks {
       this.sessionTrouble.told.has(Number(subject)) &&
       !this.alarms.isOpen(kind, subject);
     const isExplained = (session: Session): boolean =>
-      this.hasAlarm(session) ||
+      this.incidents.tellsOf(session) ||
       this.sessionTrouble.told.has(session.peer.asn) ||
+      this.alarms.isOpen('neighbour-unregistered', String(session.peer.asn)) ||
       announcements.some(({ details }) => details?.customer === session.peer.asn);
     return [
       ...upstreams.filter((condition) => !isTold(condition)),

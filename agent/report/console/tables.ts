@@ -115,6 +115,9 @@ export const auditView: ConsoleView = {
           ...shown.map((prefix) => link('routes', { prefix }, element('span', 'mono', prefix))),
           count > shown.length && `and ${countText(count - shown.length)} more`,
         ),
+        ...shown
+          .filter((prefix) => prefix in finding.notes)
+          .map((prefix) => note(`${prefix}: ${finding.notes[prefix]}`)),
         note(advice),
       );
     };

@@ -1,3 +1,4 @@
+import { formatSetName } from '../../../proto/irr.js';
 import { isPrivateAsn } from '../../../proto/asn.js';
 import { CUSTOMER } from '../../../proto/bundle/topology.js';
 import { BeamwatchError } from '../../../proto/errors.js';
@@ -37,6 +38,8 @@ export function* draftOwn(tables: Tables, given: number | undefined): Generator<
     customers: kept(network.customers),
     services: kept(network.services),
     sessions: network.sessions,
+    asSets: network.asSets.map(formatSetName),
+    neighbourSets: [...network.neighbourSets].map(([asn, sets]) => [asn, sets.map(formatSetName)]),
     filteredCommunities: network.filteredCommunities?.map((pattern) =>
       pattern.map((value) => value ?? '*').join(':'),
     ),
