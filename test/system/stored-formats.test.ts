@@ -1,5 +1,5 @@
 /** Each folder of test/fixtures holds what a release stored. Every later one must open it whole. */
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { AlarmStore } from '../../agent/store/alarm-store.js';
@@ -43,6 +43,17 @@ for (const name of readdirSync(FIXTURES)) {
     t.match(new Mutes(database).active(before.startedAt), [{ asn: 64511, reason: 'works' }]);
     database.close();
 
+    if (existsSync(file('history.jsonl'))) {
+      const { stdout } = await beamwatch(
+        'history',
+        '--json',
+        '--since',
+        before.startedAt,
+        ...config,
+      );
+      t.has(jsonLines(stdout), jsonLines(readFileSync(file('history.jsonl'), 'utf8')));
+    }
+
     const port = await freePort();
     const received = await startWebhook(t, port);
     writeFileSync(file('webhook-url'), `http://127.0.0.1:${port}/`);
@@ -57,6 +68,7 @@ for (const name of readdirSync(FIXTURES)) {
     const status = await agent.statusWhen('the route', ({ routes }) => routes === 1);
     const { usualPrefixes, snmpEngineId, model } = before;
     t.has(status, { usualPrefixes, snmpEngineId, model });
+    t.equal(status.irr?.answered, before.irr?.answered, "the registry's answers are kept");
     t.equal(agent.alarms().length, alarms.length, 'the open alarm continues');
     const fields = fieldsOf(status);
     t.same(
