@@ -5,7 +5,7 @@ import { print } from '../../proto/program/command-line.js';
 import { counted } from '../../proto/text/printable.js';
 import { isoTime, wallClock } from '../../proto/text/time.js';
 import { type Config, readConfigFile } from '../config/config.js';
-import { secretsOf } from '../config/output-config.js';
+import { requireHttpUrl, secretsOf } from '../config/output-config.js';
 import { readRootKey } from '../model-updates/root-key.js';
 import { commandLog } from '../runtime/log.js';
 import { configOption, SYSTEM_CONFIG } from './options.js';
@@ -44,6 +44,7 @@ function checkReferences({ model, rpki, outputs }: Config): void {
   for (const output of outputs) {
     try {
       for (const secret of secretsOf(output)) if (secret.isReachable) secret.reveal();
+      if (output.type === 'webhook' && output.url.isReachable) requireHttpUrl(output.url.reveal());
       if (output.type === 'mail' && output.caFile !== undefined)
         accessSync(output.caFile, constants.R_OK);
       if (output.type === 'syslog')

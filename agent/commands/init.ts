@@ -12,7 +12,7 @@ import { routerLines, routerNames } from '../config/router-lines.js';
 import { parseExactPrefix } from '../config/values.js';
 import { commandLog } from '../runtime/log.js';
 import { askAgent, notRunning } from '../service/control-socket.js';
-import { configFrom, type Flags, stateOptions } from './options.js';
+import { configFrom, type Flags, stateOptions, stateDirFrom } from './options.js';
 
 const RIPESTAT_URL = 'https://stat.ripe.net';
 
@@ -118,7 +118,7 @@ function linesFor(name: string, flags: InitFlags): string[] {
 async function draftFor(flags: InitFlags): Promise<OwnDraft> {
   const { as, lookup, fromAgent, upstream, prefix, ripestat = RIPESTAT_URL } = flags;
   if (fromAgent) {
-    const { stateDir } = configFrom(flags);
+    const stateDir = stateDirFrom(flags);
     return (
       (await askAgent<OwnDraft>(stateDir, { command: 'draft-own', asn: as })) ??
       notRunning(stateDir)

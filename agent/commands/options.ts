@@ -12,9 +12,11 @@ import {
   MODES,
   parseConfig,
   readConfigFile,
+  readStateDir,
   requireAllowList,
   requireModelUrl,
   RTR_PORT,
+  STATE_DIR,
 } from '../config/config.js';
 import { type Endpoint, parseEndpoint } from '../config/endpoint.js';
 import {
@@ -23,8 +25,8 @@ import {
   snmpOutput,
   syslogOutput,
 } from '../config/output-config.js';
-import { oneOf } from '../config/section.js';
 import { parseExactPrefix } from '../config/values.js';
+import { FILTERS } from '../queries/query.js';
 
 export const SYSTEM_CONFIG = '/etc/beamwatch/beamwatch.toml';
 
@@ -38,13 +40,11 @@ export const configOption = {
 };
 export const stateOptions = {
   ...configOption,
-  'state-dir': option('The folder for alarms and learnt state (/var/lib/beamwatch)', path),
+  'state-dir': option(`The folder for alarms and learnt state (${STATE_DIR})`, path),
 };
 export const jsonOption = { json: { type: 'boolean', describe: 'Print JSON' } } as const;
 export const scopeOption = {
-  scope: listOption(`Only alarms of this scope: ${SCOPES.join(', ')}`, (text) =>
-    text.split(',').map(oneOf(SCOPES)),
-  ),
+  scope: listOption(`Only alarms of this scope: ${SCOPES.join(', ')}`, FILTERS.alarms.scope),
 };
 export const modelOptions = {
   model: option('A model bundle', path),
@@ -108,11 +108,20 @@ export interface Flags {
   snmpTrap?: OutputConfig[];
 }
 
-/** The configuration file with the flags laid over it. */
-export function configFrom(flags: Flags, { useSystemFile } = { useSystemFile: true }): Config {
+function configFileOf(flags: Flags, useSystemFile = true): string | undefined {
   // A state folder of one's own means an agent of one's own, not the installed one.
   const isInstalled = useSystemFile && flags.stateDir === undefined && existsSync(SYSTEM_CONFIG);
-  const file = flags.config ?? (isInstalled ? SYSTEM_CONFIG : undefined);
+  return flags.config ?? (isInstalled ? SYSTEM_CONFIG : undefined);
+}
+
+export function stateDirFrom(flags: Flags): string {
+  const file = configFileOf(flags);
+  return flags.stateDir ?? (file === undefined ? STATE_DIR : readStateDir(file));
+}
+
+/** The configuration file with the flags laid over it. */
+export function configFrom(flags: Flags, { useSystemFile } = { useSystemFile: true }): Config {
+  const file = configFileOf(flags, useSystemFile);
   const config = file === undefined ? parseConfig('') : readConfigFile(file);
   const { bmp, model, rpki, http, enterprise } = config;
   config.stateDir = flags.stateDir ?? config.stateDir;
@@ -142,7 +151,7 @@ export function configFrom(flags: Flags, { useSystemFile } = { useSystemFile: tr
   try {
     requireAllowList(bmp);
   } catch (error) {
-    throw usageError(describeError(error));
+    throw usageError(`${describeError(error)} or --allow`);
   }
   return config;
 }

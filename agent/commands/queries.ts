@@ -22,7 +22,7 @@ import {
 } from '../report/listings.js';
 import { askAgent, callAgent, notRunning } from '../service/control-socket.js';
 import { HISTORY_TYPES, HistoryStore } from '../store/history-store.js';
-import { configFrom, type Flags, jsonOption, stateOptions } from './options.js';
+import { type Flags, jsonOption, stateOptions, stateDirFrom } from './options.js';
 import { withStore } from './stored-state.js';
 
 const common = { ...stateOptions, ...jsonOption };
@@ -97,7 +97,7 @@ export function addQueryCommands(parser: Argv): void {
           );
           return;
         }
-        const { stateDir } = configFrom(argv);
+        const stateDir = stateDirFrom(argv);
         const text = (await callAgent(stateDir, { command: 'export' })) ?? notRunning(stateDir);
         await pipeline(text, process.stdout, { end: false });
       },
@@ -116,7 +116,7 @@ export function addQueryCommands(parser: Argv): void {
       async (argv) => {
         const findings = await ask<AuditFinding>('audit', argv);
         const { as: asn } = readQuery('audit', { as: argv.as });
-        const { stateDir } = configFrom(argv);
+        const stateDir = stateDirFrom(argv);
         const addressee =
           asn !== undefined &&
           !argv.json &&
@@ -138,7 +138,7 @@ async function ask<T>(name: QueryName, flags: Flags): Promise<T[]> {
   const parameters = parametersOf(name, flags);
   // A wrong flag is wrong usage, whether or not an agent runs.
   readQuery(name, parameters);
-  const { stateDir } = configFrom(flags);
+  const stateDir = stateDirFrom(flags);
   return (
     (await askAgent<T[]>(stateDir, { command: 'query', name, parameters })) ?? notRunning(stateDir)
   );

@@ -6,7 +6,7 @@ import { describeDuration, unixTime, wallClock } from '../../proto/text/time.js'
 import type { ActiveCheck } from '../queries/checks.js';
 import { hasSource, type RouterStatus, type Status } from '../report/status.js';
 import { askAgent, notRunning } from '../service/control-socket.js';
-import { configFrom, type Flags, jsonOption, stateOptions } from './options.js';
+import { type Flags, jsonOption, stateOptions, stateDirFrom } from './options.js';
 
 const NAGIOS_STATES = ['OK', 'WARNING', 'CRITICAL', 'UNKNOWN'];
 const MOST_LISTED = 4;
@@ -26,7 +26,7 @@ export function addStatusCommand(parser: Argv): void {
         .example('$0 status --check', ''),
     async (argv) => {
       if (argv.check) return check(argv);
-      const { stateDir } = configFrom(argv);
+      const stateDir = stateDirFrom(argv);
       const status =
         (await askAgent<Status>(stateDir, { command: 'status' })) ?? notRunning(stateDir);
       if (argv.json) printJson(status);
@@ -43,7 +43,7 @@ async function check(flags: Flags): Promise<void> {
   // In a plugin's line, a bar starts the performance data.
   const plain = (text: string): string => text.replaceAll('|', '/');
   try {
-    const status = await askAgent<Status>(configFrom(flags).stateDir, { command: 'status' });
+    const status = await askAgent<Status>(stateDirFrom(flags), { command: 'status' });
     if (!status) {
       finish(2, 'the agent is not running');
       return;

@@ -2,14 +2,14 @@ import { statSync } from 'node:fs';
 import { askAgent } from '../service/control-socket.js';
 import { AlarmStore } from '../store/alarm-store.js';
 import { type Connection, openExistingDatabase } from '../store/database.js';
-import { configFrom, type Flags } from './options.js';
+import { type Flags, stateDirFrom } from './options.js';
 
 /** Works on the stored alarms, whether or not the agent runs. One that does is kept in step. */
 export async function withStore<T>(
   flags: Flags,
   work: (alarms: AlarmStore, database: Connection) => T,
 ): Promise<T> {
-  const { stateDir } = configFrom(flags);
+  const stateDir = stateDirFrom(flags);
   await askAgent(stateDir, { command: 'settle' });
   const database = openExistingDatabase(stateDir);
   try {

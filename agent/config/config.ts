@@ -14,6 +14,7 @@ import { asNumber, type Convert, flag, integer, oneOf, parsed, Section, text } f
 import { parseDuration, parseExactPrefix } from './values.js';
 
 const CONFIG_FORMAT = 1;
+export const STATE_DIR = '/var/lib/beamwatch';
 export const BMP_PORT = 11019;
 export const RTR_PORT = 323;
 export const HTTP_PORT = 9319;
@@ -83,15 +84,26 @@ function endpoint(defaultPort: number): Convert<Endpoint> {
   return parsed((source) => parseEndpoint(source, defaultPort));
 }
 
-export function readConfigFile(path: string): Config {
-  let source: string;
+function readSource(path: string): string {
   try {
     if (statSync(path).size > LIMITS.configBytes) throw overLimit('bytes', LIMITS.configBytes);
-    source = decodeText(readFileSync(path));
+    return decodeText(readFileSync(path));
   } catch (error) {
     throw located(path, error);
   }
-  return parseConfig(source, path);
+}
+
+export function readConfigFile(path: string): Config {
+  return parseConfig(readSource(path), path);
+}
+
+/** A fault elsewhere in the file must not keep anyone from asking the agent that runs. */
+export function readStateDir(path: string): string {
+  return stateDirOf(Section.parse(readSource(path), path));
+}
+
+function stateDirOf(root: Section): string {
+  return root.optional('state_dir', root.file) ?? STATE_DIR;
 }
 
 /** An empty text gives the defaults. */
@@ -130,7 +142,7 @@ export function parseConfig(source: string, path = 'beamwatch.toml'): Config {
     root.optional('enterprise_number', integer(1, 0xffffffff)) ?? DEFAULT_ENTERPRISE;
   const network = readNetworkConfig(root);
   return {
-    stateDir: root.optional('state_dir', root.file) ?? '/var/lib/beamwatch',
+    stateDir: stateDirOf(root),
     enterprise,
     mode: detection.optional('mode', oneOf(MODES)) ?? 'default',
     hold: detection.optional('hold', duration) ?? 50,
@@ -178,7 +190,7 @@ export function requireAllowList({ listen, allow }: BmpConfig): void {
   const exposed = listen.find(({ host }) => !isLoopback(host));
   if (!exposed || allow.length > 0) return;
   throw malformed(
-    `BMP has no authentication, so listening on ${formatEndpoint(exposed)} needs a list of routers: set bmp.allow or --allow`,
+    `BMP has no authentication, so listening on ${formatEndpoint(exposed)} needs a list of routers: set bmp.allow`,
   );
 }
 

@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { unescape } from 'node:querystring';
 import { malformed } from '../../proto/errors.js';
 import { Prefix } from '../../proto/prefix.js';
 import { quoted } from '../../proto/text/printable.js';
@@ -35,4 +36,10 @@ export function isLoopback(host: string): boolean {
 /** Without brackets, a zone, or the wrapping that a dual-stack socket gives to IPv4. */
 export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)|%.*$|[[\]]/gi, '');
+}
+
+/** The login in a URL, as an `Authorization` header (RFC 7617). A `%` that escapes nothing is itself. */
+export function basicLoginOf({ username, password }: URL): string | undefined {
+  if (username === '') return undefined;
+  return `Basic ${Buffer.from(unescape(`${username}:${password}`)).toString('base64')}`;
 }

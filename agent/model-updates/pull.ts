@@ -5,7 +5,7 @@ import { PUBLISHED, verifyHead } from '../../proto/bundle/bundle.js';
 import { type ByteStream, collect } from '../../proto/byte-stream.js';
 import { BeamwatchError, located } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
-import { isLoopback } from '../config/endpoint.js';
+import { basicLoginOf, isLoopback } from '../config/endpoint.js';
 import { dispatcherFor } from '../runtime/proxy.js';
 import type { ModelStore } from './model-store.js';
 
@@ -20,11 +20,12 @@ export interface PullResult {
 export async function pullModel(source: string, store: ModelStore): Promise<PullResult> {
   const url = source.includes('://') ? new URL(source.replace(/\/?$/, '/')) : undefined;
   const dispatcher = dispatcherFor(!url || isLoopback(url.hostname));
+  const authorization = url && basicLoginOf(url);
   const open = async (name: string): Promise<ByteStream> => {
     if (!url) return createReadStream(join(source, name));
-    const response = await fetch(new URL(name, url), {
+    const response = await fetch(new URL(name, url.origin + url.pathname), {
       dispatcher,
-      headers: { 'cache-control': 'no-cache' },
+      headers: { 'cache-control': 'no-cache', ...(authorization && { authorization }) },
       signal: AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS),
     });
     if (!response.ok || !response.body)

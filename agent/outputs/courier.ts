@@ -37,6 +37,11 @@ export class Courier {
     return this.queue.pending(this.name);
   }
 
+  /** Sends nothing before this has resolved. */
+  waitFor(predecessor: Promise<void>): void {
+    this.sending = predecessor;
+  }
+
   wake(): void {
     if (this.stopped || this.retry) return;
     // A wake-up that comes as the last round ends must not be lost.

@@ -1,5 +1,6 @@
 import { describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
+import { quoted } from '../../proto/text/printable.js';
 import { type Alarm, type AlarmChange, type EventType, SEVERITIES } from '../alarms/alarm.js';
 import { notificationOf } from '../alarms/notification.js';
 import { alarmLine } from '../alarms/wording.js';
@@ -49,7 +50,7 @@ export class Dispatcher {
     this.alarmLog = rateLimited(log);
   }
 
-  /** Puts these outputs in the place of those before. Their queues carry over by name. */
+  /** Puts these outputs in the place of those before, and carries their queues over. */
   async startOutputs(outputs: OutputConfig[], snmpEngine: () => SnmpEngine): Promise<void> {
     const { queue, alarms, clock, log } = this;
     const outboxes = await Promise.all(
@@ -58,8 +59,16 @@ export class Dispatcher {
           new Outbox(output, await createSender(output, snmpEngine), { queue, alarms, clock, log }),
       ),
     );
-    await this.stopOutputs();
+    const before = this.outboxes;
+    for (const outbox of before) void outbox.stop();
     this.outboxes = outboxes;
+    for (const outbox of outboxes) {
+      const predecessor = predecessorOf(outbox, before, outboxes);
+      if (predecessor) orElse(() => outbox.succeed(predecessor), undefined);
+    }
+    const configured = outboxes.flatMap(({ queues }) => queues);
+    for (const name of orElse(() => queue.orphans(configured), []))
+      log('warning', `messages wait for ${quoted(name)}, which is no longer configured`);
     for (const outbox of outboxes) outbox.start();
   }
 
@@ -235,6 +244,15 @@ export class Dispatcher {
     standing.toldOutputs = event === 'cleared' ? [] : [...told];
     return deliveries;
   }
+}
+
+/** The output of the same name or, where one of a kind has gone and one has come, that one. */
+function predecessorOf(outbox: Outbox, before: Outbox[], after: Outbox[]): Outbox | undefined {
+  const namesake = (one: Outbox, others: Outbox[]): Outbox | undefined =>
+    others.find(({ config }) => config.name === one.config.name);
+  const gone = before.filter((other) => other.isLike(outbox) && !namesake(other, after));
+  const come = after.filter((other) => other.isLike(outbox) && !namesake(other, before));
+  return namesake(outbox, before) ?? (gone.length === 1 && come.length === 1 ? gone[0] : undefined);
 }
 
 function knows(outbox: Outbox, { toldOutputs, toldSeverity }: Standing, alarm: Alarm): boolean {

@@ -13,7 +13,7 @@ import { digestOf, lastDigestTime, stormSummaryOf } from './summaries.js';
 /** A longer backlog is summarised like a storm, so that the queue stays bounded. */
 const MOST_PENDING = 10_000;
 
-export interface OutboxContext {
+interface OutboxContext {
   queue: DeliveryQueue;
   alarms: AlarmStore;
   clock: Clock;
@@ -98,6 +98,25 @@ export class Outbox {
     if (this.digested.has(id)) return [];
     this.digested.add(id);
     return [{ output: this.digestQueue, notification, held: true }];
+  }
+
+  isLike({ config }: Outbox): boolean {
+    const kindOf = (output: OutputConfig): string =>
+      output.type === 'webhook' ? output.format : output.type;
+    return kindOf(config) === kindOf(this.config);
+  }
+
+  /** Takes over what another has to send, and what it was told, once that one has stopped. */
+  succeed(predecessor: Outbox): void {
+    const { queue, alarms, log } = this.context;
+    const [former, name] = [predecessor.config.name, this.config.name];
+    const stopped = predecessor.stop();
+    for (const courier of this.couriers) courier.waitFor(stopped);
+    if (former === name) return;
+    for (const from of new Set(predecessor.queues))
+      queue.rename(from, name + from.slice(former.length));
+    alarms.renameOutput(former, name);
+    log('info', `${name} takes the place of ${former}`);
   }
 
   start(): void {

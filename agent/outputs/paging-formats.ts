@@ -21,7 +21,9 @@ function isOver({ state, presentSeverity }: Alarm, { leastSeverity }: WebhookCon
 
 /** Events API v2. */
 export function pagerDutyBody({ alarm, event }: Notification, config: WebhookConfig): object {
-  const incident = { routing_key: config.token?.reveal(), dedup_key: alarm.id };
+  // A storm has a summary each minute, and is still one incident.
+  const key = alarm.kind === 'storm-summary' ? `storm-summary ${hostname()}` : alarm.id;
+  const incident = { routing_key: config.token?.reveal(), dedup_key: key };
   if (isOver(alarm, config)) return { ...incident, event_action: 'resolve' };
   if (alarm.acknowledgedAt !== null) return { ...incident, event_action: 'acknowledge' };
   const summary = shortened(printable(alarmLine(alarm, event)), PAGERDUTY_SUMMARY);

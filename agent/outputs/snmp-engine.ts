@@ -20,7 +20,7 @@ export function bootSnmpEngine(database: Connection, enterprise: number): () => 
   try {
     writeSetting(database, 'snmpEngine', { id, boots });
   } catch {
-    // A full disk must not keep traps from going out; the journal reports it.
+    // A full disk must not keep traps from going out; `disk-full` reports it.
   }
   return () => ({ id, boots, seconds: Math.floor(process.uptime()) });
 }

@@ -4,7 +4,7 @@ import { isFinalStatus } from '../../proto/http-status.js';
 import { unixTime, wallClock } from '../../proto/text/time.js';
 import { VERSION } from '../../proto/version.js';
 import type { Notification } from '../alarms/notification.js';
-import { isLoopback } from '../config/endpoint.js';
+import { basicLoginOf, isLoopback } from '../config/endpoint.js';
 import { requireHttpUrl, type WebhookConfig } from '../config/output-config.js';
 import { dispatcherFor } from '../runtime/proxy.js';
 import { discordBody, teamsBody, telegramBody, webhookBody } from './chat-formats.js';
@@ -73,10 +73,7 @@ function targetOf({ url, format }: WebhookConfig): URL {
 }
 
 function authorizationOf({ token, format }: WebhookConfig, target: URL): string | undefined {
-  if (token && format !== 'pagerduty') return `Bearer ${token.reveal()}`;
-  if (target.username === '') return undefined;
-  const login = decodeURIComponent(`${target.username}:${target.password}`);
-  return `Basic ${Buffer.from(login).toString('base64')}`;
+  return token && format !== 'pagerduty' ? `Bearer ${token.reveal()}` : basicLoginOf(target);
 }
 
 /** Every spelling in which an answer could quote a secret. */
@@ -115,7 +112,7 @@ function wordsIn(answer: string): string {
 }
 
 /** RFC 9110, 10.2.3 has seconds or a date. Discord and Telegram put seconds in the body. */
-export function secondsAsked(header: string, body: string): number {
+function secondsAsked(header: string, body: string): number {
   const inHeader = /^\d+(\.\d+)?$/.test(header.trim())
     ? Number(header)
     : unixTime(header) - wallClock();

@@ -30,7 +30,7 @@ function pastTime(text: string): number {
   return /^\d[\d.]* ?[a-z]*$/i.test(text) ? wallClock() - parseDuration(text) : parseTime(text);
 }
 
-function someOf<T extends string>(choices: readonly T[]): (text: string) => T[] {
+function listOf<T extends string>(choices: readonly T[]): (text: string) => T[] {
   return (text) => text.split(',').map(oneOf(choices));
 }
 
@@ -42,16 +42,16 @@ export const FILTERS = {
   status: {},
   alarms: {
     ...{ id: String, prefix, as: parseAsn, ...period, ...common },
-    ...{ severity: oneOf(SEVERITIES), scope: someOf(SCOPES), state: oneOf(['open', 'cleared']) },
+    ...{ severity: oneOf(SEVERITIES), scope: listOf(SCOPES), state: oneOf(['open', 'cleared']) },
   },
   sessions: { as: parseAsn, router: String, state: oneOf(['up', 'down', 'unknown']), ...common },
-  history: { prefix, as: parseAsn, type: someOf(HISTORY_TYPES), ...period, ...common },
+  history: { prefix, as: parseAsn, type: listOf(HISTORY_TYPES), ...period, ...common },
   routes: {
     ...{ prefix, as: parseAsn, ...common },
     rejected: (text: string) =>
       !['false', '0'].includes(oneOf(['', 'true', '1', 'false', '0'])(text)),
   },
-  audit: { as: parseAsn, check: someOf(AUDIT_CHECKS), ...common },
+  audit: { as: parseAsn, check: listOf(AUDIT_CHECKS), ...common },
 };
 
 export type QueryName = keyof typeof FILTERS;
@@ -84,4 +84,9 @@ export function readQuery<Name extends QueryName>(name: Name, parameters: Parame
     }
   });
   return Object.fromEntries(values) as Query<Name>;
+}
+
+export function readPage({ limit, offset }: Parameters): { limit: number; offset: number } {
+  const page = readQuery('audit', { limit, offset });
+  return { limit: page.limit ?? 1e9, offset: page.offset ?? 0 };
 }

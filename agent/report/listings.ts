@@ -57,7 +57,7 @@ export function describeRoutes({ prefix, routes, usualOrigin, isCut }: RouteList
   const more =
     prefix === null
       ? 'there are more; raise --limit'
-      : 'there are further more-specifics; ask for a longer prefix';
+      : 'there are further more-specifics; ask for a longer prefix, or raise --limit';
   const notes = [
     ...(usualOrigin === null ? [] : [`usual origin: AS${usualOrigin}`]),
     ...(isCut ? [more] : []),

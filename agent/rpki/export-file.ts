@@ -52,14 +52,14 @@ export async function loadRpkiExport(
 export class ExportFile implements RpkiSource {
   private failure: string | undefined;
   private summary: ExportSummary | undefined;
-  private loaded = { modifiedAt: 0, at: 0 };
+  private loaded = { modifiedAt: 0, at: 0, ownPrefixes: [] as string[] };
   private timer: NodeJS.Timeout | undefined;
   private stopped = false;
 
   constructor(
     readonly name: string,
     private readonly ignoreExpiry: boolean,
-    private readonly ownPrefixes: string[],
+    private ownPrefixes: string[],
     private readonly receive: RpkiReceiver,
     private readonly log: Log,
   ) {
@@ -73,17 +73,28 @@ export class ExportFile implements RpkiSource {
     return `${this.name} is ${describeDuration(age)} old, and ${counted(this.summary.expired, 'payload')} in it expired`;
   }
 
+  follow(ownPrefixes: string[]): void {
+    if (ownPrefixes.join() === this.ownPrefixes.join()) return;
+    this.ownPrefixes = ownPrefixes;
+    // A reading that is under way sees the change when it next polls.
+    if (!this.timer) return;
+    clearTimeout(this.timer);
+    void this.poll();
+  }
+
   stop(): void {
     this.stopped = true;
     clearTimeout(this.timer);
   }
 
   private async poll(): Promise<void> {
+    this.timer = undefined;
     try {
       const modifiedAt = statSync(this.name).mtimeMs;
       // An unchanged file is read again now and then, because its payloads expire.
       if (
         modifiedAt !== this.loaded.modifiedAt ||
+        this.ownPrefixes !== this.loaded.ownPrefixes ||
         Math.abs(wallClock() - this.loaded.at) > 6 * HOUR
       )
         await this.load(modifiedAt);
@@ -98,11 +109,12 @@ export class ExportFile implements RpkiSource {
   }
 
   private async load(modifiedAt: number): Promise<void> {
+    const { ownPrefixes } = this;
     const { set, ...summary } = await loadRpkiExport(
       {
         path: this.name,
         validAt: this.ignoreExpiry ? 0 : wallClock(),
-        ownPrefixes: this.ignoreExpiry ? [] : this.ownPrefixes,
+        ownPrefixes: this.ignoreExpiry ? [] : ownPrefixes,
       },
       this.log,
     );
@@ -117,7 +129,7 @@ export class ExportFile implements RpkiSource {
             prefix === roa.prefix && asn === roa.asn && expires === roa.expires,
         )?.unchangedSince ?? summary.madeAt;
     this.summary = summary;
-    this.loaded = { modifiedAt, at: wallClock() };
+    this.loaded = { modifiedAt, at: wallClock(), ownPrefixes };
     this.log(
       'info',
       `RPKI: ${counted(set.vrpCount, 'VRP')} and ${counted(set.aspaCount, 'ASPA')} from ${this.name}; ${summary.expired} expired`,

@@ -5,6 +5,8 @@ export interface RpkiSource {
   readonly name: string;
   /** Why the data cannot be relied on, if it cannot. */
   readonly problem: string | undefined;
+  /** For a source that also reads when the ROAs of these prefixes end. */
+  follow?(ownPrefixes: string[]): void;
   stop(): void;
 }
 

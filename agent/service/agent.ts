@@ -57,6 +57,7 @@ export class Agent {
   private readonly servers: { close(): void }[] = [];
   private readonly faultLog: Log;
   private ticker: NodeJS.Timeout | undefined;
+  private rpkiSettings: Config['rpki'] | undefined;
   private nextUpkeepAt = 0;
   private nextPruneAt = 0;
 
@@ -135,21 +136,15 @@ export class Agent {
     );
   }
 
-  /** Applies a checked configuration. Routers' sessions and tables stay. */
+  /** Applies a checked configuration, or none of it. Routers' sessions and tables stay. */
   async reload(next: Config): Promise<void> {
-    const before = this.config;
-    this.config = reloadable(before, next, this.log);
-    await this.startOutputs();
-    this.pipeline.configure(this.config);
-    this.station.configure(this.config.bmp);
-    await this.outside.configure(this.config);
-    const readsOtherRoas =
-      next.rpki.file !== undefined && differs(ownPrefixesOf(before), ownPrefixesOf(next));
-    if (differs(before.rpki, next.rpki)) this.pipeline.useRpki(undefined);
-    if (differs(before.rpki, next.rpki) || readsOtherRoas) this.startRpki();
-    await this.models.configure(this.config);
-    await this.configureIrr();
-    await this.configureBgp();
+    const [before, config] = [this.config, reloadable(this.config, next, this.log)];
+    try {
+      await this.apply(config);
+    } catch (error) {
+      await this.apply(before);
+      throw error;
+    }
     this.log('info', 'the configuration is reloaded');
   }
 
@@ -191,6 +186,22 @@ export class Agent {
       sqliteCode(error) || !(error instanceof Error) ? describeError(error) : String(error.stack),
     );
   };
+
+  private async apply(config: Config): Promise<void> {
+    this.config = config;
+    // A port that is taken is the likeliest failure, so it comes before anything is changed.
+    await this.configureBgp();
+    await this.startOutputs();
+    this.pipeline.configure(config);
+    this.station.configure(config.bmp);
+    await this.outside.configure(config);
+    if (differs(this.rpkiSettings, config.rpki)) {
+      this.pipeline.useRpki(undefined);
+      this.startRpki();
+    } else this.rpkiSource?.follow?.(ownPrefixesOf(config));
+    await this.models.configure(config);
+    await this.configureIrr();
+  }
 
   private record(isFinal: boolean): void {
     try {
@@ -267,7 +278,7 @@ export class Agent {
   }
 
   private startRpki(): void {
-    const { rtr, file, ignoreExpiry } = this.config.rpki;
+    const { rtr, file, ignoreExpiry } = (this.rpkiSettings = this.config.rpki);
     const receive: RpkiReceiver = (set) => {
       this.pipeline.useRpki(set);
     };

@@ -1,7 +1,7 @@
 /** Answers a query with the lines that its command prints as JSON. The socket and the API share it. */
 import { setImmediate } from 'node:timers/promises';
 import { audit } from '../queries/audit.js';
-import { type Parameters, type QueryName, readQuery } from '../queries/query.js';
+import { type Parameters, type QueryName, readPage, readQuery } from '../queries/query.js';
 import { listRoutes } from '../queries/routes.js';
 import { listSessions } from '../queries/sessions.js';
 import type { Status } from '../report/status.js';
@@ -42,10 +42,7 @@ export async function answerQuery(
   parameters: Parameters,
 ): Promise<Answer> {
   const { pipeline } = agent;
-  const { limit = 1e9, offset = 0 } = readQuery('audit', {
-    limit: parameters.limit,
-    offset: parameters.offset,
-  });
+  const { limit, offset } = readPage(parameters);
   const next = (hasMore: boolean): number | undefined => (hasMore ? offset + limit : undefined);
   const firstOf = (all: object[]): Answer => ({
     lines: all.slice(offset, offset + limit),

@@ -3,7 +3,7 @@ import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
-import { describeError } from '../../proto/errors.js';
+import { BeamwatchError, describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { tryOutputs } from '../outputs/trial.js';
 import { addresseeOf } from '../queries/neighbour.js';
@@ -45,17 +45,32 @@ async function respond(agent: Controlled, line: string, socket: Socket): Promise
 }
 
 async function answer(agent: Controlled, request: ControlRequest): Promise<unknown> {
-  if (request.command === 'query')
-    return (await answerQuery(agent, request.name, request.parameters)).lines;
-  if (request.command === 'addressee') return addresseeOf(request.asn, agent.config);
-  if (request.command === 'snmp-engine') return agent.snmpEngine();
-  if (request.command === 'test-alarm') return tryOutputs(agent.config.outputs, agent.snmpEngine);
-  if (request.command === 'draft-own') return resultOf(draftOwn(agent.pipeline, request.asn));
-  if (request.command === 'refresh-model') await agent.models.refresh();
-  if (request.command !== 'settle') return agent.status();
-  agent.pipeline.detector.flush();
-  agent.settle();
-  return true;
+  switch (request.command) {
+    case 'query':
+      return (await answerQuery(agent, request.name, request.parameters)).lines;
+    case 'addressee':
+      return addresseeOf(request.asn, agent.config);
+    case 'snmp-engine':
+      return agent.snmpEngine();
+    case 'test-alarm':
+      return tryOutputs(agent.config.outputs, agent.snmpEngine);
+    case 'draft-own':
+      return resultOf(draftOwn(agent.pipeline, request.asn));
+    case 'refresh-model':
+      await agent.models.refresh();
+      return agent.status();
+    case 'status':
+      return agent.status();
+    case 'settle':
+      agent.pipeline.detector.flush();
+      agent.settle();
+      return true;
+    default:
+      throw new BeamwatchError(
+        'E_STATE',
+        'the running agent is older than this command; restart it',
+      );
+  }
 }
 
 async function* paced(batches: Iterable<string>): AsyncGenerator<string> {

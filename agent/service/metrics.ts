@@ -54,12 +54,12 @@ export function renderMetrics(status: Status): string {
     ),
     metric(
       'router_messages_total',
-      'BMP messages received.',
+      'BMP and BGP messages received.',
       perRouter(({ messages }) => messages),
     ),
     metric(
       'router_errors_total',
-      'BMP messages that could not be used.',
+      'BMP and BGP messages that could not be used.',
       perRouter(({ errors }) => errors),
     ),
     metric(

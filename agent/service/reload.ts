@@ -1,4 +1,4 @@
-import type { Config } from '../config/config.js';
+import { type Config, requireAllowList } from '../config/config.js';
 import type { Log } from '../runtime/log.js';
 
 export function differs(a: unknown, b: unknown): boolean {
@@ -23,11 +23,13 @@ export function reloadable(before: Config, next: Config, log: Log): Config {
       log('warning', `${key} takes effect only after a restart`);
   }
   const { listen, vrfs, adjRibOut } = before.bmp;
+  const bmp = { ...next.bmp, listen, vrfs, adjRibOut };
+  requireAllowList(bmp);
   return {
     ...next,
     stateDir: before.stateDir,
     mode: before.mode,
-    bmp: { ...next.bmp, listen, vrfs, adjRibOut },
+    bmp,
     http: { ...next.http, listen: before.http.listen },
   };
 }

@@ -1,6 +1,6 @@
 import { counted } from '../../proto/text/printable.js';
 import { DAY, isoTime } from '../../proto/text/time.js';
-import { clearing } from '../alarms/alarm.js';
+import { clearing, LISTED_PREFIXES } from '../alarms/alarm.js';
 import type { Needs } from './parts.js';
 
 /** Hands the alarms from before a restart back to whoever follows them. */
@@ -16,7 +16,7 @@ export function resumeAlarms({
     else if (!pipeline.detector.restore(stored) && alarm.state === 'open') {
       const closed = {
         ...alarm,
-        prefixes: alarm.prefixes.slice(0, 100),
+        prefixes: alarm.prefixes.slice(0, LISTED_PREFIXES),
         ...clearing(clock.iso, 'the detection mode has changed'),
         updatedAt: clock.iso,
       };

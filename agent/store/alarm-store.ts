@@ -127,6 +127,12 @@ export class AlarmStore {
     return this.database.prepare<[string], string>(query).pluck().all(output);
   }
 
+  renameOutput(from: string, to: string): void {
+    const query =
+      "UPDATE alarms SET told_outputs = replace(told_outputs, json_quote(?), json_quote(?)) WHERE state = 'open'";
+    this.database.prepare(query).run(from, to);
+  }
+
   /** Takes an id, or enough of its start to be unambiguous. */
   get(idOrStart: string): Alarm {
     const start = idOrStart.trim().toLowerCase();

@@ -19,6 +19,8 @@ export class DeliveryQueue {
   private inMemory: Delivery[] = [];
   /** For each output, the last stored delivery that is done, even if it could not be deleted. */
   private readonly done = new Map<string, number>();
+  /** A delivery that is being sent from memory may be stored meanwhile. */
+  private readonly rows = new WeakMap<Delivery, number>();
 
   constructor(private readonly database: Connection) {}
 
@@ -27,8 +29,11 @@ export class DeliveryQueue {
     const insert = this.database.prepare(
       'INSERT INTO deliveries (output, held, notification) VALUES (?, ?, ?)',
     );
-    for (const { output, held, notification } of [...this.inMemory, ...deliveries])
-      insert.run(output, Number(held), JSON.stringify(notification));
+    for (const delivery of [...this.inMemory, ...deliveries]) {
+      const { output, held, notification } = delivery;
+      const { lastInsertRowid } = insert.run(output, Number(held), JSON.stringify(notification));
+      this.rows.set(delivery, Number(lastInsertRowid));
+    }
   }
 
   stored(): void {
@@ -53,7 +58,11 @@ export class DeliveryQueue {
     return (
       waiting && {
         notification: waiting.notification,
-        finish: () => (this.inMemory = this.inMemory.filter((delivery) => delivery !== waiting)),
+        finish: () => {
+          const id = this.inMemory.includes(waiting) ? undefined : this.rows.get(waiting);
+          if (id !== undefined) this.finish(output, id);
+          this.inMemory = this.inMemory.filter((delivery) => delivery !== waiting);
+        },
       }
     );
   }
@@ -113,6 +122,21 @@ export class DeliveryQueue {
     } catch {
       // On a full disk the log has it, and so has the alarm itself.
     }
+  }
+
+  rename(from: string, to: string): void {
+    for (const delivery of this.inMemory) if (delivery.output === from) delivery.output = to;
+    this.done.delete(to);
+    this.database
+      .prepare('UPDATE deliveries SET output = ? WHERE output = ? AND (held OR id > ?)')
+      .run(to, from, this.done.get(from) ?? 0);
+  }
+
+  /** The queues that hold messages, other than these. */
+  orphans(outputs: string[]): string[] {
+    const query =
+      'SELECT DISTINCT output FROM deliveries WHERE output NOT IN (SELECT value FROM json_each(?))';
+    return this.database.prepare<[string], string>(query).pluck().all(JSON.stringify(outputs));
   }
 
   /** Deletes old deliveries for outputs that are no longer configured, and returns how many. */

@@ -289,3 +289,16 @@ t.test('a digest is grouped and ranked, comes once, and survives a restart', asy
     ['small 1', 'large,twin 2', 'gone 0'],
   );
 });
+
+t.test('a message that is stored while it is being sent from memory is sent once', async (t) => {
+  const { dispatcher, outbox, clock } = bench();
+  await outbox.stop();
+  const { queue } = dispatcher;
+  const notification = notificationOf(blankAlarm('a', 'route-leak', clock.iso), 'raised');
+  queue.keep([{ output: 'out', held: false, notification }]);
+  const delivery = queue.next('out');
+  queue.store([]);
+  queue.stored();
+  delivery.finish();
+  t.equal(queue.pending('out'), 0);
+});

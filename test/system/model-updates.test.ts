@@ -280,3 +280,16 @@ t.test('kill -9 at any point of an install leaves a whole model in use', async (
     );
   }
 });
+
+t.test("a login in the source's URL is sent, and never shown", async (t) => {
+  const home = await publisher();
+  const logins = [];
+  const server = createProxy(({ headers }, response) => {
+    logins.push(Buffer.from(headers.authorization.slice(6), 'base64').toString());
+    response.writeHead(401).end();
+  });
+  const source = `http://noc:50%off@127.0.0.1:${await listen(t, server)}/`;
+  const flags = ['--source', source, '--trust', home.trust, '--state-dir', scratchFolder()];
+  const { stderr } = await run(AGENT, ['model', 'pull', ...flags]);
+  t.same([logins, /401/.test(stderr), stderr.includes('off')], [['noc:50%off'], true, false]);
+});

@@ -132,21 +132,23 @@ function accept(socket: Socket): void {
 }
 
 async function configure(next: BgpConfig): Promise<void> {
-  const hasNewIdentifier = next.identifier !== config.identifier;
-  config = next;
-  for (const { session, machine } of connections.values()) {
-    const successor = next.sessions.find((other) => keyOf(other) === keyOf(session));
-    if (!successor) machine.stop('deconfigured');
-    else if (hasNewIdentifier || JSON.stringify(successor) !== JSON.stringify(session))
-      machine.stop('reconfigured');
-  }
-  const wanted = new Map(next.listen.map((endpoint) => [formatEndpoint(endpoint), endpoint]));
+  const failure = await listen(next.listen);
+  if (failure === undefined) keepSessions(next);
+  report({
+    type: 'configured',
+    listening: [...servers.values()].map(({ bound }) => bound),
+    failure,
+  });
+}
+
+/** Returns why an address cannot be listened on, if one cannot. */
+async function listen(endpoints: Endpoint[]): Promise<string | undefined> {
+  const wanted = new Map(endpoints.map((endpoint) => [formatEndpoint(endpoint), endpoint]));
   for (const [name, { server }] of servers) {
     if (wanted.has(name)) continue;
     server.close();
     servers.delete(name);
   }
-  let failure: string | undefined;
   for (const [name, endpoint] of wanted) {
     if (servers.has(name)) continue;
     const server = createServer(accept);
@@ -155,14 +157,21 @@ async function configure(next: BgpConfig): Promise<void> {
       // A connection that cannot be accepted is dialled again by its router.
       server.on('error', () => undefined);
     } catch (error) {
-      failure ??= describeError(error);
+      return describeError(error);
     }
   }
-  report({
-    type: 'configured',
-    listening: [...servers.values()].map(({ bound }) => bound),
-    failure,
-  });
+  return undefined;
+}
+
+function keepSessions(next: BgpConfig): void {
+  const hasNewIdentifier = next.identifier !== config.identifier;
+  config = next;
+  for (const { session, machine } of connections.values()) {
+    const successor = next.sessions.find((other) => keyOf(other) === keyOf(session));
+    if (!successor) machine.stop('deconfigured');
+    else if (hasNewIdentifier || JSON.stringify(successor) !== JSON.stringify(session))
+      machine.stop('reconfigured');
+  }
 }
 
 parentPort?.on('message', (order: Order) => {

@@ -49,6 +49,8 @@ export class BgpListener {
 
   /** Sessions whose settings are the same stay up. */
   async configure(config: BgpConfig): Promise<void> {
+    const failure = await this.order({ type: 'configure', config });
+    if (failure !== undefined) throw new BeamwatchError('E_NETWORK', failure);
     const before = new Map(this.sessions);
     this.sessions.clear();
     for (const session of config.sessions) {
@@ -63,8 +65,6 @@ export class BgpListener {
         config: session,
       });
     }
-    const failure = await this.order({ type: 'configure', config });
-    if (failure !== undefined) throw new BeamwatchError('E_NETWORK', failure);
   }
 
   /** Each router is told why. */

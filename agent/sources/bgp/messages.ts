@@ -15,6 +15,6 @@ export type Report =
   | { type: 'configured'; listening: Endpoint[]; failure?: string }
   | { type: 'refused'; address: string }
   | { type: 'up'; id: number; session: BgpSessionConfig; open: Open }
-  /** The connection's bytes from its start, up to the last good header. */
+  /** The connection's bytes from its start, until a chunk has a bad header. */
   | { type: 'bytes'; id: number; chunk: Uint8Array }
   | { type: 'down'; id: number; session: BgpSessionConfig; reason: string };
