@@ -11,7 +11,7 @@ import { describeDuration, MINUTE } from '../../proto/text/time.js';
 import type { IrrConfig } from '../config/irr-config.js';
 import { readInSlices } from '../runtime/sliced-reading.js';
 
-export const IRR_TIMING = {
+const IRR_TIMING = {
   connect: 30,
   /** A server may think for minutes about a large set. No trickle makes an answer last longer. */
   answer: 10 * MINUTE,

@@ -206,7 +206,6 @@ export class RegistryKeeper implements Enquirer {
   /** Questions about single prefixes go first, since an alarm waits for each. */
   private async askAll(client: IrrClient): Promise<void> {
     await client.open();
-    this.failures.delete('');
     let hasChanged = false;
     try {
       while (this.due.size + this.questions.size > 0) {
@@ -215,6 +214,7 @@ export class RegistryKeeper implements Enquirer {
         if (subject) hasChanged = (await this.renew(client, subject)) || hasChanged;
         // After a fault in one answer, the rest goes on over a new connection.
         if (client.failure) return;
+        this.failures.delete('');
       }
     } finally {
       if (hasChanged && !this.isStopped) this.context.onChange();

@@ -5,6 +5,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { json } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { BeamwatchError, describeError, type ErrorCode } from '../../proto/errors.js';
 import { collectGarbage } from './garbage.js';
@@ -16,6 +17,9 @@ const COLLECT_EVERY_BYTES = 2 * 1024 * 1024;
 /** As for the agent: the data lies outside V8's heap, where garbage would only pile up. */
 const NODE_FLAGS = ['--no-warnings', '--max-semi-space-size=2', '--heap-growing-percent=30'];
 
+/** A child that takes longer is waiting for a server, and holds little memory meanwhile. */
+const LONGEST_TURN_MS = 60_000;
+
 let lastChild: Promise<unknown> = Promise.resolve();
 
 /** Children take turns, so that their peaks never add up. `onHeader` returns what takes the bytes. */
@@ -25,7 +29,9 @@ export function runChild<Header>(
   onHeader: (header: Header) => (chunk: Buffer) => void,
 ): Promise<Header> {
   const turn = lastChild.then(() => spawnAndRead(script, request, onHeader));
-  lastChild = turn.catch(() => undefined);
+  lastChild = lastChild.then(() =>
+    Promise.race([turn.catch(() => undefined), setTimeout(LONGEST_TURN_MS, null, { ref: false })]),
+  );
   return turn;
 }
 
@@ -39,6 +45,8 @@ async function spawnAndRead<Header>(
   });
   await once(child, 'spawn');
   const closed = once(child, 'close');
+  const kill = (): boolean => child.kill();
+  process.once('exit', kill);
   // A child that dies early is reported below, by its exit status.
   child.stdin.on('error', () => undefined).end(JSON.stringify(request));
   let firstLine = Buffer.alloc(0);
@@ -65,7 +73,8 @@ async function spawnAndRead<Header>(
     }
     await closed;
   } finally {
-    child.kill();
+    process.off('exit', kill);
+    kill();
   }
   if (received && child.exitCode === 0) return received.header;
   throw new BeamwatchError(

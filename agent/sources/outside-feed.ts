@@ -121,6 +121,8 @@ export class OutsideFeed implements FeedSink {
 
   private outdatedPeers(prefix: Prefix, { until, heardAt }: Held, time: number): Session[] {
     if (time >= until) return [...heardAt.keys()];
+    const ignored = [...heardAt.keys()].filter(({ peer }) => this.ignoredPeers.includes(peer.asn));
+    if (ignored.length > 0) return ignored;
     const old = [...heardAt].filter(([, heard]) => time >= heard + OUTSIDE_MEMORY);
     if (old.length === 0) return [];
     const { paths, prefixes } = this.pipeline.rib;

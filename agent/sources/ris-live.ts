@@ -143,12 +143,12 @@ export class RisLiveClient {
     const { times, timing } = this;
     this.clock.followSystem();
     const { now } = this.clock;
-    this.awaitsBeacon ||=
+    const missesBeacons =
       now - Math.max(times.opened, this.feed.lastBeaconAt) > timing.beaconsMissedAfter;
+    this.awaitsBeacon ||= missesBeacons;
     if (now - times.heard > timing.deadAfter)
       this.fail(`nothing has come for ${describeDuration(timing.deadAfter)}`);
-    else if (now - Math.max(times.opened, this.feed.lastBeaconAt) > timing.beaconsMissedAfter)
-      this.fail("RIPE's beacons no longer come");
+    else if (missesBeacons) this.fail("RIPE's beacons no longer come");
     if (this.socket !== socket || socket.readyState !== WebSocket.OPEN) return;
     // Only a connection that lasts ends the back-off, or a server that cuts us off would be hammered.
     if (now - times.opened > timing.longestBackoff) this.failures = 0;

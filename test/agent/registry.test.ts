@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import t from 'tap';
@@ -324,3 +326,25 @@ if (existsSync(REAL_SETS))
       ...[...sets.keys()].filter((_, i) => i % 1000 === 0),
     ]);
   });
+
+t.test('a server that greets and then hangs up is dialled less and less', async (t) => {
+  let calls = 0;
+  const server = createServer((socket) => {
+    calls++;
+    socket.on('error', () => undefined);
+    socket.on('data', (text) =>
+      /^!(i|g|6|r)/m.test(text)
+        ? socket.destroy()
+        : socket.write('C\n'.repeat(String(text).split(/^![^!]/m).length - 1)),
+    );
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => void server.close());
+  const customers = Array.from({ length: 30 }, (_, i) => 100 + i);
+  const { pass } = await site(
+    { address: `127.0.0.1:${server.address().port}` },
+    { config: `[own]\nas = 500\ncustomers = [${customers}]` },
+  );
+  for (let i = 0; i < 30; i++) await pass(10);
+  t.ok(calls > 2 && calls < 10, `${calls} connections`);
+});
