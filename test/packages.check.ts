@@ -2,7 +2,7 @@
  * Installs the packages as users would, and gets an alarm from each. It compiles SQLite and, as
  * root, installs and purges a .deb, so it is no part of `npm test`.
  */
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import {
   appendFileSync,
   chmodSync,
@@ -21,15 +21,7 @@ import { bytes, initiation, monitoring } from '../scripts/support/wire.js';
 import { internet, jsonLines, needsRoot, run } from './support/environment.js';
 import { tablesOf, UPSTREAMS } from './support/lab.js';
 
-const sh = (command, words, cwd = ROOT, env = {}) =>
-  execFileSync(command, words, {
-    cwd,
-    encoding: 'utf8',
-    stdio: 'pipe',
-    env: { ...process.env, ...env },
-  });
-/** For the slow steps, during which another package is checked. */
-const slowly = async (command, words, cwd = ROOT, env = {}) =>
+const sh = async (command, words, cwd = ROOT, env = {}) =>
   (
     await promisify(execFile)(command, words, {
       cwd,
@@ -51,16 +43,16 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
   chmodSync(folder, 0o755);
   writeFileSync(file('as-rel'), internet.asRelationships());
   writeFileSync(file('feed.bmp'), FEED);
-  sh(join(bin, 'beamwatch-train'), ['keygen', '--out', 'keys'], folder);
-  sh(
+  await sh(join(bin, 'beamwatch-train'), ['keygen', '--out', 'keys'], folder);
+  await sh(
     join(bin, 'beamwatch-train'),
     ['build', '--as-rel', 'as-rel', '--keys', 'keys', '--out', 'model.beam'],
     folder,
   );
   writeFileSync(file('root.pub'), readFileSync(file('keys/root.pub')));
-  sh(join(bin, 'beamwatch'), ['init'], folder);
+  await sh(join(bin, 'beamwatch'), ['init'], folder);
   appendFileSync(file('beamwatch.toml'), '[detection]\nhold = "0s"\n');
-  const replayed = sh(
+  const replayed = await sh(
     join(bin, 'beamwatch'),
     [
       'replay',
@@ -80,7 +72,7 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
     { type: 'summary' },
   ]);
 
-  sh(
+  await sh(
     join(bin, 'beamwatch'),
     ['model', 'install', 'model.beam', '--trust', 'root.pub', '--state-dir', stateDir],
     folder,
@@ -97,9 +89,9 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
     command: [...asUser, join(bin, 'beamwatch')],
   });
   await agent.connect(FEED);
-  const listed = () =>
+  const listed = async () =>
     jsonLines(
-      sh(join(bin, 'beamwatch'), [
+      await sh(join(bin, 'beamwatch'), [
         'alarms',
         '--json',
         '--severity',
@@ -110,7 +102,7 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
         stateDir,
       ]),
     );
-  t.match(await until('the alarm', () => listed().at(0)), {
+  t.match(await until('the alarm', async () => (await listed()).at(0)), {
     kind: 'subprefix-hijack',
     example: { score: Number },
   });
@@ -122,7 +114,7 @@ async function installWithNpm(t, source) {
   const project = scratchFolder();
   writeFileSync(join(project, 'package.json'), '{}');
   // An unoptimised SQLite compiles in a quarter of the time.
-  await slowly('npm', ['install', source], project, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: '2' });
+  await sh('npm', ['install', source], project, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: '2' });
   t.notOk(existsSync(join(project, 'node_modules/webgpu')), 'the GPU package is left out');
   await trainReplayAndRun(t, join(project, 'node_modules/.bin'));
 }
@@ -131,7 +123,7 @@ t.jobs = 3;
 
 t.test('the tarball', async (t) => {
   const folder = scratchFolder();
-  sh('npm', ['pack', '--ignore-scripts', '--pack-destination', folder]);
+  await sh('npm', ['pack', '--ignore-scripts', '--pack-destination', folder]);
   await installWithNpm(t, join(folder, `beamwatch-${VERSION}.tgz`));
 });
 
@@ -143,27 +135,31 @@ t.test(
   async (t) => {
     if (existsSync('/var/lib/beamwatch'))
       throw new Error('beamwatch is installed on this machine, and this test would purge it');
-    const deb = join(ROOT, (await slowly('node', ['dist/scripts/package/deb.js'])).split(':')[0]);
+    const deb = join(ROOT, (await sh('node', ['dist/scripts/package/deb.js'])).split(':')[0]);
     t.match(await run('lintian', ['--allow-root', '--fail-on', 'error,warning', deb]), { code: 0 });
-    t.notMatch(sh('dpkg-deb', ['--contents', deb]), /webgpu\/|darwin|win32/);
-    t.notMatch(sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);
+    t.notMatch(await sh('dpkg-deb', ['--contents', deb]), /webgpu\/|darwin|win32/);
+    t.notMatch(await sh('dpkg-deb', ['--field', deb, 'Depends']), /node|npm|gcc\b(?!-s)/);
     t.teardown(() => sh('dpkg', ['--purge', 'beamwatch']));
-    sh('dpkg', ['--install', deb]);
-    const units = sh('sh', ['-c', 'cat $(dpkg --listfiles beamwatch | grep "\\.service$")']);
+    await sh('dpkg', ['--install', deb]);
+    const units = await sh('sh', ['-c', 'cat $(dpkg --listfiles beamwatch | grep "\\.service$")']);
     const programs = [...units.matchAll(/^Exec\w+=(\S+)/gm)].map(([, program]) => program);
     for (const program of new Set([...programs, '/usr/bin/logger'])) {
-      const owner = sh('dpkg', ['--search', program]).trim().split('\n').at(-1).split(':')[0];
+      const owner = (await sh('dpkg', ['--search', program]))
+        .trim()
+        .split('\n')
+        .at(-1)
+        .split(':')[0];
       const isEssential =
-        sh('dpkg-query', ['--show', '--showformat=${Essential}', owner]) === 'yes';
+        (await sh('dpkg-query', ['--show', '--showformat=${Essential}', owner])) === 'yes';
       t.ok(owner === 'beamwatch' || isEssential, `${program} is on every system`);
     }
     const listed = await trainReplayAndRun(t, '/usr/bin', {
       stateDir: '/var/lib/beamwatch',
       asUser: ['setpriv', '--reuid=beamwatch', '--regid=beamwatch', '--init-groups'],
     });
-    t.match(sh('dpkg-deb', ['--contents', deb]), /man1\/beamwatch\.1\.gz[^]*BEAMWATCH-MIB/);
+    t.match(await sh('dpkg-deb', ['--contents', deb]), /man1\/beamwatch\.1\.gz[^]*BEAMWATCH-MIB/);
     t.match(
-      sh('bash', [
+      await sh('bash', [
         '-c',
         '. /usr/share/bash-completion/completions/beamwatch; COMP_WORDS=(beamwatch che); COMP_CWORD=1; _beamwatch_yargs_completions; echo $COMPREPLY',
       ]),
@@ -171,14 +167,14 @@ t.test(
     );
 
     appendFileSync('/etc/beamwatch/beamwatch.toml', '# mine\n');
-    sh('dpkg', ['--install', deb]);
+    await sh('dpkg', ['--install', deb]);
     t.match(
       readFileSync('/etc/beamwatch/beamwatch.toml', 'utf8'),
       /# mine/,
       'an upgrade keeps the configuration',
     );
     t.same(
-      [listed().length, readdirSync('/var/lib/beamwatch').includes('usual.bin')],
+      [(await listed()).length, readdirSync('/var/lib/beamwatch').includes('usual.bin')],
       [1, true],
       'and the state',
     );

@@ -29,7 +29,7 @@ export class BgpDecoder extends FramedDecoder {
   ) {
     super(FRAMING, sink);
     const asWidth = open.capabilities.includes(FOUR_OCTET_AS) ? 4 : 2;
-    this.encoding = { asWidth, addPath: open.sendsAddPath, timestamp: 0, needsPath: true };
+    this.encoding = { asWidth, addPath: open.sendsAddPath, needsPath: true };
   }
 
   protected readMessage({ bytes, offset, end }: Reader): void {

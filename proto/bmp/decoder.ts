@@ -82,14 +82,11 @@ export class BmpDecoder extends FramedDecoder {
   private readonly encoding: Encoding = {
     asWidth: 4,
     addPath: NO_FAMILIES,
-    timestamp: 0,
     needsPath: false,
   };
   private mirroredUpdate: Update | undefined = undefined;
   /** FRR negotiates ADD-PATH with its peers, but sends no identifiers over BMP. */
   private omitsPathIdentifiers = false;
-  /** The time of a Route Monitoring message that has not made it into the queue, or 0. */
-  private unqueuedTime = 0;
 
   constructor(sink: FeedSink) {
     super(BMP_FRAMING, sink);
@@ -111,12 +108,6 @@ export class BmpDecoder extends FramedDecoder {
     else if (type === ROUTE_MIRRORING && this.sink.mirrored) this.readMirroring(reader);
   }
 
-  protected override flush(): void {
-    super.flush();
-    if (this.unqueuedTime > 0) this.sink.time?.(this.unqueuedTime);
-    this.unqueuedTime = 0;
-  }
-
   private readPeer(reader: Reader, isDown: boolean): BmpPeer {
     const peer = this.header.read(reader, isDown);
     if (this.header.timestamp > 0) this.sink.time?.(this.header.timestamp);
@@ -126,7 +117,7 @@ export class BmpDecoder extends FramedDecoder {
   private readRouteMonitoring(reader: Reader, version: number): void {
     const peer = this.header.read(reader, false);
     const { view, asWidth, timestamp } = this.header;
-    this.unqueuedTime = timestamp;
+    this.timestamp = timestamp;
     const outbound = view === 'out-pre-policy' || view === 'out-post-policy';
     let addPath: Families = outbound ? peer.addPathOut : peer.addPathIn;
     if (this.omitsPathIdentifiers) addPath = NO_FAMILIES;
@@ -144,9 +135,7 @@ export class BmpDecoder extends FramedDecoder {
     const { encoding } = this;
     encoding.asWidth = asWidth;
     encoding.addPath = addPath;
-    encoding.timestamp = timestamp;
     this.enqueue(this.body, peer, view, encoding);
-    this.unqueuedTime = 0;
   }
 
   /** RFC 7854, 4.7. With ADD-PATH, FRR's monitoring lacks the identifiers that would tie the two. */

@@ -1,8 +1,9 @@
 import { parseAsn } from '../asn.js';
 import { Update } from '../bgp/update.js';
-import { BeamwatchError, located, malformed } from '../errors.js';
+import { located, malformed } from '../errors.js';
 import { CollectorPeers, ESTABLISHED } from '../feed/collector-peers.js';
 import type { FeedDecoder, FeedSink } from '../feed/sink.js';
+import { queue } from '../feed/update-queue.js';
 import { Prefix } from '../prefix.js';
 import { LineSplitter } from '../text/lines.js';
 import { quoted } from '../text/printable.js';
@@ -48,30 +49,36 @@ export class BgpdumpDecoder implements FeedDecoder {
   }
 
   push(chunk: Uint8Array): void {
-    this.lines.push(chunk);
+    try {
+      this.lines.push(chunk);
+    } finally {
+      queue.flush(this.sink);
+    }
   }
 
   end(): boolean {
     this.lines.end();
+    queue.flush(this.sink);
     return this.cutShort;
   }
 
   private readPlainLine(bytes: Buffer, start: number, end: number): boolean {
-    const { plain, update, sink } = this;
-    const peer = plain.read(bytes, start, end, update);
+    const { plain, sink } = this;
+    const entry = queue.next;
+    const peer = plain.read(bytes, start, end, entry.update);
     if (!peer) {
+      queue.flush(sink);
       this.spelling =
         plain.peerEnd > 0 ? bytes.subarray(plain.peerStart, plain.peerEnd) : undefined;
       return false;
     }
     this.messages++;
-    try {
-      sink.time?.(plain.time);
-      sink.update(peer, 'pre-policy', update, plain.isTableEntry);
-    } catch (error) {
-      if (!(error instanceof BeamwatchError)) throw error;
-      sink.malformed(error);
-    }
+    entry.peer = peer;
+    entry.view = 'pre-policy';
+    entry.timestamp = plain.time;
+    entry.isTableEntry = plain.isTableEntry;
+    entry.fault = undefined;
+    queue.add(sink);
     return true;
   }
 

@@ -87,13 +87,16 @@ export class MrtDecoder extends FramedDecoder {
   }
 
   protected readMessage(reader: Reader): void {
-    const timestamp = reader.u32();
+    this.timestamp = reader.u32();
     const type = reader.u16();
     const subtype = reader.u16();
     reader.skip(type === BGP4MP_ET ? 8 : 4);
-    this.sink.time?.(timestamp);
-    if (type === BGP4MP || type === BGP4MP_ET) this.readBgp4mp(reader, subtype);
-    else if (type === TABLE_DUMP && (subtype === 1 || subtype === 2))
+    if (type === BGP4MP || type === BGP4MP_ET) {
+      this.readBgp4mp(reader, subtype);
+      return;
+    }
+    this.flush();
+    if (type === TABLE_DUMP && (subtype === 1 || subtype === 2))
       this.readTableDump(reader, subtype === 1 ? 4 : 6);
     else if (type === TABLE_DUMP_V2 && subtype === PEER_INDEX_TABLE) this.readPeerIndex(reader);
     else if (type === TABLE_DUMP_V2) this.readRib(reader, subtype);
@@ -120,17 +123,16 @@ export class MrtDecoder extends FramedDecoder {
     const { remaining } = reader;
     if (form.stateChange) {
       const [before, after] = [reader.u16(), reader.u16()];
+      this.flush();
       if (after === ESTABLISHED) this.sink.peerUp?.(peer);
       else if (before === ESTABLISHED) this.sink.peerDown?.(peer, { reason: 'the session closed' });
     } else if (readBgpMessage(reader, this.inner, remaining >= CUT_BYTES) === BGP_UPDATE) {
-      const isCut = uint32At(bytes, end + addressBytes + 14) % 0x10000 > remaining;
-      const fault = this.update.read(
-        this.inner,
-        form.width,
-        form.addPath ? BOTH_FAMILIES : NO_FAMILIES,
-        isCut,
-      );
-      this.deliver(peer, form.local ? 'out-post-policy' : 'pre-policy', this.update, fault);
+      this.enqueue(this.inner, peer, form.local ? 'out-post-policy' : 'pre-policy', {
+        asWidth: form.width,
+        addPath: form.addPath ? BOTH_FAMILIES : NO_FAMILIES,
+        isCut: uint32At(bytes, end + addressBytes + 14) % 0x10000 > remaining,
+        needsPath: false,
+      });
     }
   }
 
