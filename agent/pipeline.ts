@@ -4,7 +4,8 @@ import type { LearntState } from './baseline/snapshot.js';
 import type { Config } from './config/config.js';
 import type { DetectorContext } from './detection/context.js';
 import type { Detector } from './detection/detector.js';
-import { EvidenceDetector, type Experiment } from './detection/evidence-detector.js';
+import { EvidenceDetector } from './detection/evidence-detector.js';
+import type { Experiment } from './detection/experiment.js';
 import { DeclaredNetwork } from './detection/own/declared-network.js';
 import { PaperDetector } from './detection/paper/paper-detector.js';
 import type { Knowledge } from './detection/route-change.js';
@@ -27,7 +28,7 @@ export interface PipelineOptions {
   clock?: Clock;
   /** Seeds the baseline's hashes: secret in service, fixed in a replay. */
   seed?: number;
-  experiment?: Experiment;
+  experiment?: Partial<Experiment>;
 }
 
 /** Routes in, alarms out: tables, monitor and detector, wired once for `run` and `replay`. */

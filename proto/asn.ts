@@ -1,6 +1,9 @@
 import { malformed } from './errors.js';
 import { quoted } from './text/printable.js';
 
+/** The registries have given out no higher numbers so far, so tables by AS number end here. */
+export const ASSIGNED_ASNS = 1 << 19;
+
 /** RFC 6793: stands in for a four-byte AS number on a two-byte session. */
 export const AS_TRANS = 23456;
 

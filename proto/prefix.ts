@@ -207,18 +207,3 @@ export function comparePrefixes(a: Prefix, b: Prefix): number {
     (differing < 0 ? a.length - b.length : (a.words[differing] >>> 0) - (b.words[differing] >>> 0))
   );
 }
-
-/** Address space that is never routed on the Internet: RFC 1918, 6598, 3927, 4193 and loopback. */
-const INTERNAL_SPACE = [
-  '10.0.0.0/8',
-  '172.16.0.0/12',
-  '192.168.0.0/16',
-  '100.64.0.0/10',
-  '169.254.0.0/16',
-  '127.0.0.0/8',
-  'fc00::/7',
-].map((text) => Prefix.parse(text));
-
-export function isInternalSpace(prefix: Prefix): boolean {
-  return INTERNAL_SPACE.some((space) => space.covers(prefix));
-}

@@ -195,10 +195,14 @@ export interface Tracking {
   /** The firmest that it has had, and whether that concerns an own or watched network. */
   ground?: Ground;
   isGuarded?: boolean;
+  claim?: Claim;
   isMass?: boolean;
   /** What formats 1 and 2 have in place of those. */
   bounds?: { least: Severity; ifAccepted: Severity };
 }
+
+/** What is held against a route, as far as new RPKI or registry data can refute it. */
+export type Claim = 'origin' | 'roa' | 'aspa' | 'other';
 
 export interface AlarmChange {
   alarm: Alarm;

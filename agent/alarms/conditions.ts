@@ -41,6 +41,8 @@ export interface Condition<Kind extends AlarmKind = AlarmKind> {
 
 /** A condition must stay milder for this long before its alarm follows. */
 const CURE_DELAY = 10;
+/** An alarm keeps the prefixes that have recovered, and a neighbour may keep bringing new ones. */
+const MOST_PREFIXES = 100_000;
 
 /** Keeps one open alarm for each condition that holds. */
 export class ConditionAlarms {
@@ -48,6 +50,8 @@ export class ConditionAlarms {
   /** When each alarm's condition last had the alarm's present severity. */
   private readonly heldAt = new Map<string, number>();
   private readonly failing = new Map<string, Set<string>>();
+  /** When each alarm's condition was last known to hold. */
+  private readonly confirmedAt = new Map<string, number>();
   private since = new Map<string, number>();
 
   constructor(
@@ -72,14 +76,20 @@ export class ConditionAlarms {
   }
 
   /** An alarm that `isUndecided` stays open, because it cannot be told now whether it holds. */
-  reconcile(conditions: Condition[], isUndecided?: (alarm: Alarm) => boolean): void {
+  reconcile(
+    conditions: Condition[],
+    isUndecided?: (alarm: Alarm, inDoubtFor: number) => boolean,
+  ): void {
     const { now, iso } = this.clock;
     const holding = new Map(
       conditions.map((condition) => [this.keyOf(condition.kind, condition.subject), condition]),
     );
     this.since = new Map([...holding.keys()].map((key) => [key, this.since.get(key) ?? now]));
     for (const [key, alarm] of this.alarms) {
-      if (holding.has(key) || isUndecided?.(alarm)) continue;
+      const confirmedAt = holding.has(key) ? now : (this.confirmedAt.get(key) ?? now);
+      this.confirmedAt.set(key, confirmedAt);
+      if (holding.has(key) || isUndecided?.(alarm, now - confirmedAt)) continue;
+      this.confirmedAt.delete(key);
       this.alarms.delete(key);
       this.heldAt.delete(key);
       this.failing.delete(key);
@@ -94,7 +104,9 @@ export class ConditionAlarms {
     const { now, iso, calendar } = this.clock;
     const open = this.alarms.get(key);
     const named = new Set(open?.prefixes);
-    const added = (details?.prefixes ?? []).filter((prefix) => !named.has(prefix));
+    const added = (details?.prefixes ?? [])
+      .filter((prefix) => !named.has(prefix))
+      .slice(0, Math.max(0, MOST_PREFIXES - named.size));
     // A prefix that had recovered and fails again is news too.
     const failing = this.failing.get(key) ?? named;
     const isNews = (details?.prefixes ?? []).some((prefix) => !failing.has(prefix));

@@ -1,3 +1,4 @@
+import { ASSIGNED_ASNS } from '../../proto/asn.js';
 import { LIMITS } from '../../proto/limits.js';
 import { Prefix } from '../../proto/prefix.js';
 import { NO_PREFIX, type PrefixId, type PrefixIndex } from '../tables/prefix-index.js';
@@ -21,11 +22,9 @@ const SELF_APPOINTED = 1 << 29;
 const FLAGS = NEWCOMER | SELF_APPOINTED;
 /** A /16 holds this many /24s and their covers. */
 const MOST_NEARBY = 512;
-/** Assigned AS numbers lie below this, so they have a counter each. */
-const ORIGIN_COUNTERS = 1 << 19;
 
 function counterOf(origin: number): number {
-  return origin & (ORIGIN_COUNTERS - 1);
+  return origin & (ASSIGNED_ASNS - 1);
 }
 
 /** When a view's table was last there, by the calendar, and how many routes it had. */
@@ -43,7 +42,7 @@ export class Baseline {
   readonly tables = new Map<number, TableRecord>();
   /** It was learnt by an earlier run, and so is older than any table of this one. */
   isInherited = false;
-  private readonly ownedByOrigin = new Int32Array(ORIGIN_COUNTERS);
+  private readonly ownedByOrigin = new Int32Array(ASSIGNED_ASNS);
   /** For each prefix id: its owner, and 1 + the hour it was last seen. Holds a reference. */
   private readonly owners = new LastingWords(2 * (LIMITS.prefixes + 1));
   private readonly prefix = new Prefix();

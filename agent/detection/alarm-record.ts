@@ -48,6 +48,12 @@ export class AlarmRecord {
     if (this.addedPrefixes.push(prefix) >= PREFIXES_PER_WRITE) this.publish(undefined);
   }
 
+  /** A message is named after the first prefix. */
+  listFirst(prefix: string): void {
+    const others = this.alarm.prefixes.filter((other) => other !== prefix);
+    this.alarm.prefixes = [prefix, ...others].slice(0, LISTED_PREFIXES);
+  }
+
   addChange(session: Session, patterns: Pattern[], seenAt?: string): void {
     this.changed = true;
     this.alarm.changes++;

@@ -1,4 +1,4 @@
-import { Prefix } from '../../proto/prefix.js';
+import { type Family, Prefix } from '../../proto/prefix.js';
 import { PathScorer } from '../scoring/path-scorer.js';
 import { ScoreThreshold, type ThresholdRule } from '../scoring/score-threshold.js';
 import type { PeerView } from '../sessions/session.js';
@@ -12,6 +12,8 @@ import { PrefixHistory } from './prefix-history.js';
 import { describeChange, routeBefore, type RouteChange } from './route-change.js';
 
 const START_THRESHOLD = 1;
+/** A full table has about ten. */
+const LEAST_ROUTES_PER_AS = 4;
 
 /** An attacker can shape the scores, so the threshold moves slowly and never far. */
 const THRESHOLD_RULE: ThresholdRule = {
@@ -41,14 +43,13 @@ export class ChangeReader {
     if (!event.isChange || event.source.isOutside) return;
     const score = this.score(event);
     // A score of zero is a change of prepending alone.
-    if (score !== 0)
-      this.history.noteChange(event.prefixId, event.source.identity, this.context.clock.now, false);
+    if (score !== 0) this.history.noteChange(event.prefixId, this.context.clock.now, false);
     if (score > 0) this.threshold.observe(score);
   }
 
   noteWithdrawal({ source, prefixId, path }: RouteEvent): void {
     if (source.teaches && this.wasUsual(source, prefixId, path))
-      this.history.noteChange(prefixId, source.identity, this.context.clock.now, true);
+      this.history.noteChange(prefixId, this.context.clock.now, true);
   }
 
   describe(event: RouteEvent): RouteChange {
@@ -65,12 +66,15 @@ export class ChangeReader {
     const displaced = this.wasUsual(source, oldPrefixId, oldPath) ? before : undefined;
     const unit = knowledge.model?.facts.typicalDistance ?? NaN;
     const score = this.usesRoles ? this.score(event) : NaN;
+    const lacksTable = (view: PeerView): boolean => this.lacksTable(view, prefix.family);
 
     const route = describeChange(event, rib, knowledge, before, {
       displaced,
       followsFailure: this.history.hasFailed(prefixId, now),
       isAbandoned: this.isAbandoned(event),
-      recentChanges: this.history.changesOf(prefixId, now),
+      calm: this.history.calmOf(prefixId, now),
+      lacksTable: lacksTable(source),
+      mayBeOld: routers.views().every(lacksTable),
       score: Number.isNaN(score)
         ? undefined
         : { value: score * unit, threshold: this.threshold.value * unit },
@@ -110,6 +114,14 @@ export class ChangeReader {
     );
   }
 
+  /** Early in an archive of updates, any burst looks like a table. Its size tells. */
+  private lacksTable(view: PeerView, family: Family): boolean {
+    const dump = view.dump(family);
+    if (view.session.site.kind !== 'archive' || dump.complete) return false;
+    const ases = this.context.knowledge.model?.facts.manifest.ases ?? 0;
+    return !dump.hasBeenSeen || view.table.routes < LEAST_ROUTES_PER_AS * ases;
+  }
+
   private isAbandoned({ source, prefix, prefixId }: RouteEvent): boolean {
     const { routers, knowledge } = this.context;
     // Only an upstream's table can be expected to hold every prefix.
@@ -140,7 +152,9 @@ export class ChangeReader {
       routers,
       rib: { prefixes, paths },
     } = this.context;
-    const cover = prefixes.coversOf(prefix).findLast((id) => routers.routesFor(id).length > 0);
+    const cover = prefixes
+      .coversOf(prefix)
+      .findLast((id) => !prefixes.isDefault(id) && routers.routesFor(id).length > 0);
     const owned = before?.prefix.length === prefix.length ? prefixId : (cover ?? prefixId);
     const votes = new Map<number, number>();
     for (const { path } of routers.routesFor(owned))

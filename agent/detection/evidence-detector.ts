@@ -12,7 +12,7 @@ import type { Detector } from './detector.js';
 import { gatherEvidence } from './evidence/gather.js';
 import { rpkiInvalid } from './evidence/origin-validity.js';
 import { isUsualRoute } from './evidence/usual-route.js';
-import { FINDINGS, type FindingTable, RECORD_WEIGHT } from './findings.js';
+import { type Experiment, SHIPPED } from './experiment.js';
 import { IncidentTracker, type Judgement } from './incidents/incident-tracker.js';
 import { Learning, type TableTrust } from './learning.js';
 import type { RuleContext } from './own/breach.js';
@@ -20,18 +20,8 @@ import { DeclaredNetwork } from './own/declared-network.js';
 import { applyOwnRules } from './own/own-rules.js';
 import { isWithinSet } from './own/registered.js';
 import { StandingChecks } from './own/standing-checks.js';
-import type { RouteChange } from './route-change.js';
 import { present } from './suspicion.js';
 import { Judge, type Verdict } from './verdict.js';
-
-/** What measuring and fitting may vary. */
-export interface Experiment {
-  /** Leaves BEAM's distances out of the evidence. */
-  withoutScore?: boolean;
-  findings?: FindingTable;
-  recordWeight?: number;
-  onVerdict?: (alarmId: string, verdict: Verdict, route: RouteChange) => void;
-}
 
 /** The more a route is trusted, the less evidence from the baseline is gathered against it. */
 type Trust = TableTrust | 'usual';
@@ -44,6 +34,7 @@ export class EvidenceDetector implements Detector {
   private readonly learning: Learning;
   private readonly rules: RuleContext;
   private readonly judge: Judge;
+  private readonly experiment: Experiment;
   private lastTick = Infinity;
   /** Tells a review that is under way that a newer one follows. */
   private reviews = 0;
@@ -51,22 +42,20 @@ export class EvidenceDetector implements Detector {
   constructor(
     private readonly context: DetectorContext,
     private config: Config,
-    private readonly experiment: Experiment = {},
+    variation: Partial<Experiment> = {},
   ) {
+    const experiment = (this.experiment = { ...SHIPPED, ...variation });
     const { rib, knowledge, routers } = context;
     this.checks = new StandingChecks(context, {
       tellsOf: (session) => this.incidents.tellsOf(session),
       isUnderAlarm: (prefix) => this.incidents.isNeighboursAlarm(prefix),
     });
     this.reader = new ChangeReader(context, !experiment.withoutScore);
-    this.incidents = new IncidentTracker(context, {
-      hold: config.hold,
-      recordWeight: experiment.recordWeight ?? RECORD_WEIGHT,
-    });
+    this.incidents = new IncidentTracker(context, config.hold, experiment);
     this.learning = new Learning(context, this.incidents);
     const network = new DeclaredNetwork(config.network, routers.roles);
     this.rules = { rib, knowledge, routers, network };
-    this.judge = new Judge(this.rules, experiment.findings ?? FINDINGS);
+    this.judge = new Judge(this.rules, experiment.weights);
   }
 
   get threshold(): ScoreThreshold {
@@ -102,13 +91,14 @@ export class EvidenceDetector implements Detector {
 
   configure(config: Config): void {
     this.config = config;
-    this.incidents.settings.hold = config.hold;
+    this.incidents.hold = config.hold;
     this.rules.network = new DeclaredNetwork(config.network, this.context.routers.roles);
     this.review();
   }
 
   review(): void {
     this.checks.checkSoon();
+    this.incidents.checkStanding();
     this.context.runTask(this.reviewAll(++this.reviews));
   }
 
@@ -116,7 +106,9 @@ export class EvidenceDetector implements Detector {
     const { now, calendar } = this.context.clock;
     this.threshold.tick(now);
     this.learning.tick();
-    this.learning.fromCleared(this.incidents.tick());
+    const { cleared, successors } = this.incidents.tick();
+    this.learning.fromCleared(cleared);
+    for (const prefix of successors) this.reconsider(prefix);
     this.checks.tick(this.rules, this.config);
     if (this.config.network.allow.some(({ until }) => this.lastTick < until && until <= calendar))
       this.review();
@@ -251,7 +243,9 @@ export class EvidenceDetector implements Detector {
       .flatMap(
         ({ source, path }) =>
           this.judgeRoute(this.standing(new RouteEvent(source), prefixId, path), 'none') ?? [],
-      );
+      )
+      // A post-policy route follows its original, a moment later.
+      .filter(({ event: { source, way } }) => !source.echoes(prefixId) || way.seen === 'returned');
     for (const judgement of this.incidents.revise(prefixId, judgements)) {
       const { event, verdict } = judgement;
       const { source, prefix } = event;

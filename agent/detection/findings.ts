@@ -1,16 +1,25 @@
 /**
- * Every finding, its weight and the reason for it. Only the verdict reads the weights. Those of
- * `speaksFor` and `speaksAgainst` are fitted by scripts/evaluate/fit.ts, which keeps their signs.
+ * Every finding, and the reason for it. Some weights are set here. Those of `speaksFor` and
+ * `speaksAgainst` stand in fitted-weights.ts, and the fit keeps their signs.
  */
 import type { Ground } from '../alarms/alarm.js';
 
 /** What may be wrong with a route. One finding can count differently for each. */
 export type Fault = 'origin' | 'link' | 'leak' | 'rpki' | 'neighbour' | 'declared';
 
+export interface Curve {
+  /** The values at which it bends, from the one that weighs nothing to the one that weighs most. */
+  knots: number[];
+  unit: string;
+}
+
 export interface FindingRule {
-  weight: number | Partial<Record<Fault, number>>;
-  /** Set by the fit: which way the finding may count. */
+  /** Where it is set by hand. */
+  weight?: number | Partial<Record<Fault, number>>;
+  /** Where it is fitted: which way the finding may count. */
   sign?: 1 | -1;
+  /** Where its weight follows a value. */
+  curve?: Curve;
   /** It holds for many an attack too, so it excuses nothing in a network that the operator guards. */
   isCircumstantial?: boolean;
   /** For a claim that needs no weighing: what it rests on. */
@@ -32,12 +41,9 @@ const claim = (ground: Ground, weight: number, reason: string): FindingRule => (
   ground,
   reason,
 });
-const speaksFor = (weight: Weight, reason: string): FindingRule => ({ weight, sign: 1, reason });
-const speaksAgainst = (weight: Weight, reason: string): FindingRule => ({
-  weight,
-  sign: -1,
-  reason,
-});
+const speaksFor = (reason: string, curve?: Curve): FindingRule => ({ sign: 1, curve, reason });
+const speaksAgainst = (reason: string, curve?: Curve): FindingRule => ({ sign: -1, curve, reason });
+const along = (unit: string, ...knots: number[]): Curve => ({ knots, unit });
 const circumstantial = (rule: FindingRule): FindingRule => ({ ...rule, isCircumstantial: true });
 
 /** Alarms show a code up to its colon; what follows tells its grades apart. */
@@ -77,84 +83,78 @@ export const FINDINGS = {
   'rpki-invalid:was-valid': set(4, 'The ROA was right a moment ago.'),
 
   // A new origin
-  'new-origin': speaksFor({ origin: 4.5 }, 'Addresses rarely move to an unrelated network.'),
+  'new-origin': speaksFor('Addresses rarely move to an unrelated network.'),
   'through-owner': set(-6, 'The owner still carries the traffic.'),
-  'earlier-partner': speaksAgainst({ origin: -5 }, 'The two have shared addresses before.'),
-  'provider-customer': speaksAgainst({ origin: -5 }, 'Providers lend and announce addresses.'),
-  neighbours: speaksAgainst({ origin: -3 }, 'The feed has shown the two together.'),
-  'lent-space': circumstantial(speaksAgainst({ origin: -3 }, 'Large providers lend addresses.')),
-  'shared-provider': circumstantial(
-    speaksAgainst({ origin: -2.5 }, 'A small provider knows both customers.'),
-  ),
-  'nearby-addresses': circumstantial(
-    speaksAgainst({ origin: -4.5 }, 'Holders of one block pass its parts around.'),
-  ),
+  'earlier-partner': speaksAgainst('The two have shared addresses before.'),
+  'provider-customer': speaksAgainst('Providers lend and announce addresses.'),
+  neighbours: speaksAgainst('The feed has shown the two together.'),
+  'lent-space': circumstantial(speaksAgainst('Large providers lend addresses.')),
+  'shared-provider': circumstantial(speaksAgainst('A small provider knows both customers.')),
+  'nearby-addresses': circumstantial(speaksAgainst('Holders of one block pass its parts around.')),
   'nearby-addresses:wide': circumstantial(
-    speaksAgainst({ origin: -3.5 }, 'Holders of one block pass its parts around.'),
+    speaksAgainst('Holders of one block pass its parts around.'),
   ),
-  'providers-block': circumstantial(
-    speaksAgainst({ origin: -2 }, 'A provider lends its addresses again.'),
-  ),
-  'hand-over': circumstantial(
-    speaksAgainst({ origin: -4.5 }, 'A hijack does not wait for the owner to leave.'),
-  ),
+  'providers-block': circumstantial(speaksAgainst('A provider lends its addresses again.')),
+  'hand-over': circumstantial(speaksAgainst('A hijack does not wait for the owner to leave.')),
   scrubber: circumstantial(set(-3, 'Its customers ask it to do this.')),
-  'too-long': circumstantial(set(-3, "It is mostly an upstream's internal route.")),
+  'too-long': circumstantial(set(-3, "It is mostly somebody's internal route.")),
   'in-aggregate': circumstantial(set(-3, 'The parts of an aggregate have origins of their own.')),
   'origin-roles': circumstantial(
-    speaksAgainst({ origin: -2.5 }, 'Addresses move between similar small networks.'),
+    speaksAgainst(
+      'Addresses move between similar small networks.',
+      along('typical distances', 0.5, 0.35, 0.2),
+    ),
   ),
 
   // A new link
-  'new-link': speaksFor({ link: 1 }, 'Networks sign with new providers every day.'),
-  'at-origin': speaksFor({ link: 0.5 }, 'Forging the origin is what passes RPKI.'),
-  'sells-no-transit': speaksFor({ link: 0.5 }, "A stub has no business carrying others' routes."),
-  'likely-provider': speaksAgainst({ link: -0.5 }, 'Providers are larger than their customers.'),
-  'common-neighbour': speaksAgainst({ link: -1.5 }, 'Networks connect within their region.'),
-  'new-customer': speaksAgainst({ link: -3.5 }, 'A new network has only new links.'),
-  'large-victim': speaksFor({ link: 2 }, 'Large networks have settled providers.'),
+  'new-link': speaksFor('Networks sign with new providers every day.'),
+  'at-origin': speaksFor('Forging the origin is what passes RPKI.'),
+  'sells-no-transit': speaksFor("A stub has no business carrying others' routes."),
+  'new-customer': speaksAgainst('A new network has only new links.'),
   'nobodys-addresses': set(-2, 'There is nobody to take them from.'),
-  'no-model': set(-2, 'The feed alone knows few of the links that exist.'),
-  'neighbour-roles:close': speaksAgainst({ link: -1 }, 'A new provider resembles the old ones.'),
-  'neighbour-roles:far': speaksFor({ link: 1.5 }, 'A new provider resembles the old ones.'),
+  'no-model': set(-3, 'The feed alone knows few of the links that exist.'),
+  'neighbour-roles': speaksFor(
+    'A new provider resembles the old ones.',
+    along('typical distances', 0.2, 0.4, 0.6, 0.9),
+  ),
+  'customer-roles': speaksFor(
+    'A new customer resembles the old ones.',
+    along('typical distances', 0.15, 0.3, 0.5, 0.8),
+  ),
+  prepended: circumstantial(
+    speaksAgainst('A backup link is made unattractive.', along('more repeats', 0, 1, 3)),
+  ),
 
   // A valley
-  valley: speaksFor({ leak: 2.5 }, 'Relationships are inferred, and some are wrong.'),
-  'to-provider': speaksFor({ leak: 0.5 }, 'Peerings are the least certain relationships.'),
-  'from-provider': speaksFor({ leak: 0 }, 'Peerings are the least certain relationships.'),
-  'transit-leaker': speaksAgainst({ leak: -2.5 }, 'Transit networks swap routes by agreement.'),
-  'wide-reach': speaksFor({ leak: 0 }, 'A large receiver spreads the leak.'),
-  'wide-reach:core': set(1.5, "The core takes a customer's route to the whole Internet."),
-  'unknown-sender': speaksFor({ leak: 0.5 }, 'The path is leaked or forged.'),
+  valley: speaksFor('Relationships are inferred, and some are wrong.'),
+  'to-provider': speaksFor('Peerings are the least certain relationships.'),
+  'wide-reach': set(1.5, "The core takes a customer's route to the whole Internet."),
+  'unknown-sender': set(0, 'The path is leaked or forged, and the new link is weighed by itself.'),
+  'usual-sender': circumstantial(speaksAgainst('The sender is probably a customer.')),
+  'usual-receiver': circumstantial(speaksAgainst('The receiver is probably a customer.')),
 
   // Several faults
-  'more-specific': speaksFor({ origin: 0, link: 2, leak: 0 }, 'It draws all of the traffic.'),
-
+  'more-specific': speaksFor('It draws all of the traffic.'),
+  'more-specific:no-table': set({ link: 1 }, 'Without the table, a first sight is no change.'),
   'same-organisation': set({ origin: -6, link: -6, leak: -6, rpki: -2 }, 'It is one company.'),
-  'on-old-path': speaksAgainst({ origin: -3, link: -2, leak: -3.5 }, 'It had the traffic already.'),
-  'no-route-before': circumstantial(
-    speaksAgainst({ origin: 0, link: -2, leak: -4 }, 'No working route was pushed aside.'),
-  ),
-  fallback: circumstantial(
-    speaksAgainst({ link: -3, leak: -4 }, 'A failure uncovers backup routes.'),
-  ),
+  'on-old-path': speaksAgainst('It had the traffic already.'),
+  'no-route-before': circumstantial(speaksAgainst('No working route was pushed aside.')),
+  fallback: circumstantial(speaksAgainst('A failure uncovers backup routes.')),
   'no-route-before:no-table': circumstantial(
     set(-3, 'Without the table, a first sight is no change.'),
   ),
   'same-path': circumstantial(set(-3, 'No traffic moves, and the cover was judged by itself.')),
+  'judged-before': circumstantial(set(-3, 'A change elsewhere in its path makes it no worse.')),
   'no-other-route': circumstantial(
-    speaksAgainst({ link: -4, leak: -4 }, 'An attack starts while the real route still stands.'),
+    speaksAgainst('An attack starts while the real route still stands.'),
   ),
   unstable: circumstantial(
-    speaksAgainst({ link: -2.5, leak: -4.5 }, 'Convergence passes through odd paths.'),
+    speaksAgainst('Convergence passes through odd paths.', along('seconds of calm', 1800, 300, 30)),
   ),
-  'less-preferred': circumstantial(
-    speaksAgainst({ link: -1.5, leak: -0.5 }, 'A backup is longer than what it replaces.'),
-  ),
-  'role-difference': set(0, 'One inserted AS makes an attack, so a low score is no excuse.'),
-  'role-difference:high': speaksFor(
-    { origin: 0, link: 0.5, leak: 0 },
+  'less-preferred': circumstantial(speaksAgainst('A backup is longer than what it replaces.')),
+  'role-difference': speaksFor(
     'Honest changes keep the roles along a path.',
+    along('thresholds', 0.3, 0.7, 1.1, 1.6),
   ),
   'reserved-as': set(0, 'Anyone can write one, so the AS before it answers for it.'),
   'unknown-as': set(0, 'New networks appear daily.'),
@@ -163,10 +163,20 @@ export const FINDINGS = {
   // The incident as a whole
   'peer-agreement': set(0.5, 'The route has spread.'),
   'peer-agreement:alone': set(0, 'One neighbour proves nothing either way.'),
+  'few-prefixes': speaksFor(
+    'A new provider carries most of a network, and a forger takes a part.',
+    along('of the prefixes', 1, 0.5, 0.2, 0.05),
+  ),
   'many-victims:3': set(1, 'Honest changes concern one customer at a time.'),
   'many-victims:10': set(2, 'Honest changes concern one customer at a time.'),
   'many-victims:30': set(3, 'Honest changes concern one customer at a time.'),
 } satisfies Record<string, FindingRule>;
 
 export type FindingCode = keyof typeof FINDINGS;
-export type FindingTable = Record<FindingCode, FindingRule>;
+
+/** For each fault, a finding's weight, or its weights at the knots of its curve but the first. */
+export type FittedWeights = Partial<Record<Fault, Partial<Record<FindingCode, number[]>>>>;
+
+export function ruleOf(code: FindingCode): FindingRule {
+  return FINDINGS[code];
+}

@@ -1,6 +1,6 @@
 /** What a suspicion rests on: something declared, signed or plainly seen, or else a guess. */
 import type { Ground } from '../alarms/alarm.js';
-import { type FindingCode, FINDINGS, type FindingRule } from './findings.js';
+import { type FindingCode, ruleOf } from './findings.js';
 import type { RuleContext } from './own/breach.js';
 import type { RouteChange } from './route-change.js';
 import { type Evidence, found, type Suspicion } from './suspicion.js';
@@ -18,13 +18,14 @@ export function groundOf(
   const has = (...codes: FindingCode[]): boolean =>
     evidence.some(({ code }) => codes.includes(code));
   if (restsOn) return 'undeclared';
-  const { ground }: FindingRule = FINDINGS[evidence[0].code];
+  const { ground } = ruleOf(evidence[0].code);
   if (ground) return ground;
   if (has('rpki-invalid:origin', 'rpki-invalid:was-valid', 'aspa-not-provider')) return 'fact';
   if (fault === 'origin')
     return isGuarded || (contests(route, context) && !mayBeLent(route, context)) ? 'fact' : 'guess';
   // A link or a valley is inferred, and honest ones appear daily. They seldom bring a new more-specific.
-  const takesAll = route.isMoreSpecific && fault !== 'rpki';
+  const isDeclared = context.network.entriesFor(route.prefix)?.[0].prefix.equals(route.prefix);
+  const takesAll = route.isMoreSpecific && !isDeclared && fault !== 'rpki';
   return takesAll && (isGuarded || contests(route, context)) ? 'fact' : 'guess';
 }
 

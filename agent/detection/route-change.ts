@@ -50,8 +50,11 @@ export interface Circumstances {
   followsFailure: boolean;
   /** Other peers have tables like this one's, and none of them has a usual route to the prefix. */
   isAbandoned: boolean;
-  /** How often its usual routes have changed lately. */
-  recentChanges: number;
+  /** The seconds since one of its usual routes last changed. */
+  calm: number;
+  /** It is from an archive that has not shown this peer's table; or not any peer's. */
+  lacksTable: boolean;
+  mayBeOld: boolean;
   score: Score | undefined;
   /** False only to measure what BEAM adds. */
   usesRoles: boolean;
@@ -68,6 +71,10 @@ export interface RouteChange extends Route, Circumstances {
   doubtedLinks: number;
   /** The route that it replaces, or the one to its cover. */
   before: Route | undefined;
+  /** It has just been announced, and is no part of a table or a review. */
+  isLive: boolean;
+  /** It takes the place of a route to the same prefix that stood until now. */
+  replacesLive: boolean;
   /** The usual origin of the prefix or, for a new prefix, of its closest cover. */
   owner: { asn: number; prefix: Prefix } | undefined;
   /** The prefix, or a cover that vouches for it, has had this origin. */
@@ -164,15 +171,19 @@ export function describeChange(
     doubtedHops: hops.length,
     doubtedLinks: hops.length - 1,
     before,
+    isLive: event.cause === 'change',
+    replacesLive: event.cause === 'change' && event.replacesLive,
     owner: owner === undefined ? undefined : { asn: owner, prefix: prefixes.read(owned) },
     originIsUsual:
       baseline.hasOrigin(event.prefixId, prefix, origin) || prefixes.coversOf(prefix).some(vouches),
     isMoreSpecific: owned !== NO_PREFIX && owned !== event.prefixId,
+    lacksTable: circumstances.lacksTable,
+    mayBeOld: circumstances.mayBeOld,
     isDeclared: false,
     displaced: circumstances.displaced,
     followsFailure: circumstances.followsFailure,
     isAbandoned: circumstances.isAbandoned,
-    recentChanges: circumstances.recentChanges,
+    calm: circumstances.calm,
     score: circumstances.score,
     usesRoles: circumstances.usesRoles,
   };

@@ -7,6 +7,8 @@ import type { Fault, FindingCode } from './findings.js';
 export interface Evidence {
   code: FindingCode;
   text: string;
+  /** For a finding whose weight follows a curve. */
+  value?: number;
 }
 
 /** A claim that a route is bad, with the evidence for and against. */
@@ -16,7 +18,7 @@ export interface Suspicion {
   /** Most likely first. Suspicions of one kind against the same first suspect form one incident. */
   suspects: number[];
   victim: number;
-  /** The run of hops by which this bad route is known again; see `signaturesOf`. */
+  /** The run of hops by which this bad route is known again; see signature.ts. */
   signature: string;
   /** The link over which the bad routes enter. Other faults on it are part of the same incident. */
   entryLink?: string;
@@ -28,8 +30,8 @@ export interface Suspicion {
   evidence: Evidence[];
 }
 
-export function found(code: FindingCode, text: string): Evidence {
-  return { code, text };
+export function found(code: FindingCode, text: string, value?: number): Evidence {
+  return { code, text, value };
 }
 
 /** Drops the checks that found nothing. */

@@ -1,25 +1,26 @@
-import { type Finding, type Ground, GROUNDS, type Scope } from '../alarms/alarm.js';
+import { type Claim, type Finding, type Ground, GROUNDS, type Scope } from '../alarms/alarm.js';
 import { severityOf } from '../alarms/severity.js';
 import { isInvalid } from '../rpki/rpki-set.js';
 import { isInferred, sendsOnlyItsCone } from '../sessions/role.js';
 import {
-  type Fault,
   type FindingCode,
-  FINDINGS,
-  type FindingTable,
+  type FittedWeights,
   GUARDED_WEIGHT,
+  ruleOf,
   WARNING_WEIGHT,
 } from './findings.js';
 import { groundOf, settlementOf } from './grounds.js';
 import type { RuleContext } from './own/breach.js';
 import type { RouteChange } from './route-change.js';
 import { type Evidence, found, type Suspicion } from './suspicion.js';
+import { weigh, weightOf } from './weighing.js';
 
 /** What the table of severities needs to know of a bad route, beside what became of it. */
 export interface Stake {
   ground: Ground;
   /** It concerns the operator's own or a watched network. */
   isGuarded: boolean;
+  claim: Claim;
 }
 
 interface Weighed extends Suspicion, Stake {
@@ -44,28 +45,11 @@ export interface Verdict extends Weighed {
   customer: number | null;
 }
 
-export function weightIn(table: FindingTable, code: FindingCode, fault: Fault): number {
-  const { weight } = table[code];
-  return typeof weight === 'number' ? weight : (weight[fault] ?? 0);
-}
-
-export function weigh(
-  { code, text }: Evidence,
-  fault: Fault,
-  table: FindingTable = FINDINGS,
-): Finding {
-  return { code: code.split(':')[0], weight: weightIn(table, code, fault), text };
-}
-
-export function weightOf(findings: Finding[]): number {
-  return findings.reduce((sum, { weight }) => sum + weight, 0);
-}
-
 /** Weighs the suspicions against a route, and says what they rest on and whom they concern. */
 export class Judge {
   constructor(
     private readonly context: RuleContext,
-    private readonly table: FindingTable,
+    private readonly weights: FittedWeights,
   ) {}
 
   decide(route: RouteChange, suspicions: Suspicion[], now: number): Verdict | undefined {
@@ -92,7 +76,7 @@ export class Judge {
   }
 
   private assess(suspicion: Suspicion, route: RouteChange): Weighed {
-    const { context, table } = this;
+    const { context, weights } = this;
     const { way } = route;
     const { fault, kind, suspects, victim, signature, entryLink } = suspicion;
     const isCustomers = way.role.name === 'customer';
@@ -101,9 +85,9 @@ export class Judge {
     const scope = fault === 'declared' ? 'own' : context.network.scopeOf(route, suspicion);
     const isNear = scope === 'own' || scope === 'watched';
     const evidence = suspicion.evidence.filter(
-      ({ code }) => !((isSenders || isNear) && table[code].isCircumstantial),
+      ({ code }) => !((isSenders || isNear) && ruleOf(code).isCircumstantial),
     );
-    const findings = evidence.map((piece) => weigh(piece, fault, table));
+    const findings = evidence.map((piece) => weigh(piece, fault, weights));
     // Spelt out, because V8 takes a slow path for a spread with further fields.
     const weighed: Weighed = {
       fault,
@@ -120,6 +104,7 @@ export class Judge {
       scope,
       ground: 'guess',
       isGuarded: false,
+      claim: claimOf(suspicion),
       isNeighbours: false,
     };
     if (fault !== 'declared' && isSenders && isClearCase(weighed, route, isCustomers))
@@ -135,7 +120,7 @@ export class Judge {
 
   private add(weighed: Weighed, evidence: Evidence): void {
     weighed.evidence.push(evidence);
-    weighed.findings.push(weigh(evidence, weighed.fault, this.table));
+    weighed.findings.push(weigh(evidence, weighed.fault, this.weights));
     weighed.weight = weightOf(weighed.findings);
   }
 
@@ -178,6 +163,12 @@ export class Judge {
       customer: weighed.scope === 'own' ? network.customerOf(route.prefix) : null,
     });
   }
+}
+
+function claimOf({ fault, kind }: Suspicion): Claim {
+  if (fault === 'origin' || kind === 'own-roa-invalid') return 'origin';
+  if (fault !== 'rpki') return 'other';
+  return kind === 'rpki-invalid' ? 'roa' : 'aspa';
 }
 
 /** Whether it is critical once the route is accepted. */

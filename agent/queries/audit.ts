@@ -3,7 +3,7 @@ import { isPrivateAsn, isReservedAsn } from '../../proto/asn.js';
 import { comparePrefixes, Prefix } from '../../proto/prefix.js';
 import { isBogonAs, isBogonPrefix, isSplitDefault } from '../detection/own/bogons.js';
 import { describeLack, describeObject, findUnregistered } from '../detection/own/registered.js';
-import { customersOutsideOwnSet, unregisteredOwn } from '../detection/own/registry-checks.js';
+import { customersOutsideOwnSet, unregisteredOwn } from '../detection/own/own-objects.js';
 import { validityOf } from '../detection/route-change.js';
 import type { Pipeline } from '../pipeline.js';
 import { findAspaDescent, findAspaViolation } from '../rpki/aspa.js';

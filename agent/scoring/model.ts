@@ -1,11 +1,5 @@
 import { DIMENSIONS } from '../../proto/bundle/bundle.js';
-import {
-  NO_ROW,
-  PROVIDER,
-  type Relationship,
-  type Topology,
-  UNRELATED,
-} from '../../proto/bundle/topology.js';
+import { NO_ROW, PROVIDER, type Relationship, type Topology } from '../../proto/bundle/topology.js';
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import type { Kernel } from './kernel.js';
@@ -50,18 +44,6 @@ export class Model {
     if (answer === undefined)
       this.transitFree.set(asn, (answer = this.neighbours(asn, PROVIDER).length === 0));
     return answer;
-  }
-
-  /** The ASes that are neighbours of both. */
-  commonNeighbours(a: number, b: number): number[] {
-    const { topology } = this;
-    const [few, many] = [topology.rowOf(a), topology.rowOf(b)].sort(
-      (u, v) => topology.degree(u) - topology.degree(v),
-    );
-    return topology
-      .neighboursOf(few)
-      .filter((row) => topology.relationship(row, many) !== UNRELATED)
-      .map((row) => topology.asns[row]);
   }
 
   sameOrganisation(a: number, b: number): boolean {

@@ -7,7 +7,7 @@ import { BeamwatchError, describeError } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
 import { tryOutputs } from '../outputs/trial.js';
 import { addresseeOf } from '../queries/neighbour.js';
-import { exportRoutes } from '../queries/routes.js';
+import { exportRoutes } from '../queries/route-export.js';
 import { answerQuery, type Asked, resultOf } from './answers.js';
 import { type ControlRequest, controlSocketPath } from './control-socket.js';
 import { draftOwn } from './draft/own-draft.js';

@@ -1,7 +1,9 @@
 /** Routers differ in whether the paths that they report show their own AS. These undo that. */
-import type { AsPath } from '../../proto/bgp/as-path.js';
+import { AS_SET, type AsPath } from '../../proto/bgp/as-path.js';
 import type { Peer } from '../../proto/feed/peer.js';
 import type { NetworkConfig } from '../config/network-config.js';
+import { sendsOnlyItsCone } from './role.js';
+import type { Session } from './session.js';
 
 /** Before 10.7, FRR reports eBGP paths with its own AS in front. */
 export function prependsOwnAs(sysDescr: string): boolean {
@@ -16,6 +18,20 @@ export function addedAses({ asn, localAsn }: Peer, { asns, length }: AsPath): nu
   if (length === 1 || asns[0] === asn || asn === localAsn) return 0;
   // With local-as, FRR's real AS comes first, and then mostly the one that it uses on the session.
   return asns[1] === localAsn ? 2 : Number(asns[1] === asn);
+}
+
+/** Where the neighbour's path starts, if an import policy or local-as has put the router's AS in front. */
+export function afterImportPrepending({ asn, localAsn }: Peer, path: AsPath, from: number): number {
+  let at = from;
+  while (at < path.length && path.asns[at] === localAsn) at++;
+  return at > from && at < path.length && path.asns[at] === asn ? at : from;
+}
+
+/** A neighbour that leaves the path empty, or sends only an AS_SET, still answers for the route. */
+export function nameSender(session: Session, path: AsPath): void {
+  if (path.length > 0 && path.segmentType(0) !== AS_SET) return;
+  const { peer, role } = session;
+  if (sendsOnlyItsCone(role) || role.name === 'upstream') path.prepend(peer.asn);
 }
 
 /** Over eBGP, a router puts its AS in front of each path that it sends to the agent. */

@@ -128,6 +128,7 @@ export class NeighbourRoles {
 
   private sumUp(asn: number): void {
     const sessions = this.sessionsWith(asn);
+    if (sessions.length === 0) this.sessions.delete(asn);
     const declared = this.network.sessions.filter((entry) => entry.asn === asn);
     const rolesIn = (family: Family): Role[] =>
       [

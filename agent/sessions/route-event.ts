@@ -37,6 +37,8 @@ export class RouteEvent {
   oldPrefixId: PrefixId = NO_PREFIX;
   /** This peer held nothing for the prefix, not even a stale route. */
   isGain = false;
+  /** For a change: the old path stood until now, and is no stale one. */
+  replacesLive = false;
   /** In hindsight, what this peer has announced since that time was the start of its table. */
   tableSince: number | undefined = undefined;
   /** The event stands for all of these, and `select` makes it one of them. */

@@ -168,6 +168,7 @@ export class RouteMonitor {
     event.oldPath = isFurtherPath || !hasOrigin ? NO_PATH : replaced;
     event.oldPrefixId = event.oldPath === NO_PATH ? NO_PREFIX : prefixId;
     event.isGain = replaced === NO_PATH && !isFurtherPath;
+    event.replacesLive = wasLive;
     if (source.echoes(prefixId)) this.report(event, 'twin', family);
     else if (fromTableDump || (dump.isFirst && replaced === NO_PATH))
       this.report(event, 'table', family);

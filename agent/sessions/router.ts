@@ -12,7 +12,14 @@ import type { ViewPolicy } from '../config/config.js';
 import type { Clock } from '../runtime/clock.js';
 import { type Log, rateLimited } from '../runtime/log.js';
 import type { Rib } from '../tables/route-table.js';
-import { addedAses, completeExport, leadingOwnAses, prependsOwnAs } from './added-ases.js';
+import {
+  addedAses,
+  afterImportPrepending,
+  completeExport,
+  leadingOwnAses,
+  nameSender,
+  prependsOwnAs,
+} from './added-ases.js';
 import { ExportDigest } from './export-digest.js';
 import { PeerView, type RouterKind, Session, type SessionState, type Site } from './session.js';
 import { Mirror } from './mirror.js';
@@ -174,7 +181,7 @@ export class Router implements Site {
     for (let i = 0; i < count; i++) {
       const { peer, view, update } = entries[i];
       const source = this.recall(peer, view) ?? this.sessions.find(peer)?.views.get(view);
-      if (source?.watched) scout.add(source.table, update, this.skipIn(peer, update.path));
+      if (source?.watched) scout.add(source.table, update, this.skipIn(peer, view, update.path));
     }
     scout.readAhead(observer);
   }
@@ -206,7 +213,8 @@ export class Router implements Site {
     const { path } = update;
     const skip = source.isOutbound
       ? completeExport(peer, path, this.context.roles.network)
-      : this.skipIn(peer, path);
+      : this.skipIn(peer, view, path);
+    if (skip === 0 && update.announced.count > 0 && !source.isOutbound) nameSender(session, path);
     if (path.length > skip && !source.isOutbound) this.notePathStart(session, path, skip);
     this.context.monitor.apply(source, update, skip, fromTableDump);
   }
@@ -277,9 +285,10 @@ export class Router implements Site {
     }
   }
 
-  private skipIn(peer: Peer, path: AsPath): number {
+  private skipIn(peer: Peer, view: View, path: AsPath): number {
     if (peer.isOverBgp) return leadingOwnAses(peer, path);
-    return this.prependsOwnAs ? addedAses(peer, path) : 0;
+    const added = this.prependsOwnAs ? addedAses(peer, path) : 0;
+    return view === 'post-policy' ? afterImportPrepending(peer, path, added) : added;
   }
 
   private noteLocRib(source: PeerView): void {
@@ -394,6 +403,7 @@ export class Router implements Site {
     this.tell(session);
     for (const view of session.views.values()) view.withdrawAll();
     session.mirror = undefined;
+    if (state === 'down') session.isTransparent = false;
     for (const family of FAMILIES)
       if (this.locRibs[family]?.session === session) this.locRibs[family] = undefined;
   }

@@ -137,7 +137,7 @@ export class Session {
   /** The view that comes closest to what the router has accepted in this family. */
   intake(family: Family): PeerView | undefined {
     const accepted = this.reported('post-policy') ?? this.reported('loc-rib');
-    return accepted?.hasCarried(family) ? accepted : (this.reported('pre-policy') ?? accepted);
+    return accepted?.shows(family) ? accepted : (this.reported('pre-policy') ?? accepted);
   }
 
   fallsSince(time: number): number {
@@ -176,6 +176,7 @@ export class PeerView {
   readonly isOutside: boolean;
   /** A hash of its name that is the same after a restart. */
   readonly identity: number;
+  private carriedBefore: Families = NO_FAMILIES;
   private readonly dumps = [new TableDump(), new TableDump()];
 
   /** `watched` is false for views that are only counted, such as a VRF's. */
@@ -229,6 +230,11 @@ export class PeerView {
     return (this.carried & familyBit(family)) !== 0;
   }
 
+  /** It has routes of the family, or has ended an empty table where it used to have some. */
+  shows(family: Family): boolean {
+    return ((this.carried | (this.families & this.carriedBefore)) & familyBit(family)) !== 0;
+  }
+
   routesIn(family: Family): number {
     return family === 6 ? this.ipv6Routes : this.table.routes - this.ipv6Routes;
   }
@@ -241,7 +247,8 @@ export class PeerView {
   /** A router that returns may monitor other views than it did. */
   forgetReports(): void {
     this.isReported = false;
-    this.carried = NO_FAMILIES;
+    this.carriedBefore |= this.carried;
+    this.families = this.carried = NO_FAMILIES;
   }
 
   dump(family: Family): TableDump {

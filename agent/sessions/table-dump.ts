@@ -94,8 +94,6 @@ export class TableDump {
   /** This dump began with its session, rather than showing itself as a burst. */
   beganWithSession = false;
   startedAt = -Infinity;
-  /** There is no earlier table to compare with, so a new prefix is no news. Follows the state. */
-  isFirst = false;
   private state: State = 'quiet';
   /** Since the table last paused: when, how large it was, and the origins of its uncontested gains. */
   private readonly growth = { since: 0, from: 0, origins: 0, lastOrigin: -1 };
@@ -106,6 +104,11 @@ export class TableDump {
   private lastOrigin = -1;
   /** When a peer that had at most a default route sent another; -Infinity if its table had one. */
   private firstRouteAt = Infinity;
+
+  /** There is no earlier table to compare with, so a new prefix is no news. */
+  get isFirst(): boolean {
+    return this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
+  }
 
   get running(): boolean {
     return this.state === 'first' || this.state === 'repeat' || this.state === 'late';
@@ -216,7 +219,6 @@ export class TableDump {
 
   private on(event: Event): void {
     this.state = TRANSITIONS[this.state][event] ?? this.state;
-    this.isFirst = this.state !== 'complete' && this.state !== 'quiet' && this.state !== 'repeat';
   }
 
   private openWindow(now: number): void {

@@ -6,7 +6,7 @@ import { counted } from '../../proto/text/printable.js';
 import { isoTime, MINUTE } from '../../proto/text/time.js';
 import { type Alarm, type AlarmChange, MERGED } from '../alarms/alarm.js';
 import type { Config } from '../config/config.js';
-import type { Experiment } from '../detection/evidence-detector.js';
+import type { Experiment } from '../detection/experiment.js';
 import { Pipeline } from '../pipeline.js';
 import { runAtOnce } from '../runtime/background.js';
 import { type Log, rateLimited } from '../runtime/log.js';
@@ -47,7 +47,7 @@ export class Replay {
   constructor(
     private readonly config: Config,
     private readonly log: Log,
-    options: { experiment?: Experiment; onAlarm?: (change: AlarmChange) => void } = {},
+    options: { experiment?: Partial<Experiment>; onAlarm?: (change: AlarmChange) => void } = {},
   ) {
     const limitLog = rateLimited(log);
     this.pipeline = new Pipeline({

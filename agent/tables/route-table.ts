@@ -24,6 +24,8 @@ export class Rib {
   readonly paths = new PathStore();
   /** Routes and staleRoutes, in all tables. */
   entries = 0;
+  /** How often a table has lost all its routes at once, which no event tells of one by one. */
+  losses = 0;
 
   constructor(readonly limits: { routes: number; prefixes: number } = LIMITS) {
     this.prefixes = new PrefixIndex(limits.prefixes);
@@ -123,6 +125,7 @@ export class RouteTable {
   withdrawAll(): void {
     if (this.routes === 0) return;
     for (const lane of this.lanes) lane.entries.setBits(STALE);
+    this.rib.losses++;
     this.staleRoutes += this.routes;
     this.routes = 0;
   }

@@ -7,6 +7,7 @@
  * An AS's position in the first list is its row, here and in the embedding table. A neighbour is
  * `row << 2 | relationship`, and each AS's neighbours ascend, so a link is a binary search away.
  */
+import { ASSIGNED_ASNS } from '../asn.js';
 import { BeamwatchError } from '../errors.js';
 import { wireText } from '../text/printable.js';
 
@@ -20,9 +21,6 @@ export type Relationship = 0 | 1 | 2 | 3;
 export const RELATIONSHIP_NAMES = ['unknown', 'customer', 'provider', 'peer'] as const;
 
 export const NO_ROW = -1;
-
-/** The registries have given out no higher numbers so far. Others are found too, only more slowly. */
-const ASSIGNED_ASNS = 1 << 19;
 
 export function reversed(relationship: Relationship): Relationship {
   if (relationship === CUSTOMER) return PROVIDER;

@@ -5,6 +5,7 @@ import type { PeerView } from '../../agent/sessions/session.js';
 import { NO_PREFIX, type PrefixId } from '../../agent/tables/prefix-index.js';
 import { CUSTOMER, PEER, PROVIDER, UNRELATED } from '../../proto/bundle/topology.js';
 import { Prefix, wordMask } from '../../proto/prefix.js';
+import { DAY } from '../../proto/text/time.js';
 
 export const ATTACK_KINDS = [
   'origin',
@@ -12,7 +13,9 @@ export const ATTACK_KINDS = [
   'forged-origin',
   'forged-more-specific',
   'forged-path',
+  'forged-path-more-specific',
   'leak',
+  'leaked-more-specific',
 ] as const;
 export type AttackKind = (typeof ATTACK_KINDS)[number];
 
@@ -30,15 +33,19 @@ export interface Attack {
   start: number;
   end: number;
   prefixes: string[];
-  /** The addresses of the peers that took its routes. */
-  peers: string[];
 }
 
-/** What stands beside a planted file. Ordinary alarms are counted from `countFrom`. */
-export interface PlantedTruth {
-  countFrom: number;
-  until: number;
-  attacks: Attack[];
+/** The share of each kind that was found, in all and by the attacker's size. */
+export function recallTable(attacks: Attack[], found: Set<Attack | undefined>): string[][] {
+  const recall = (kind: AttackKind, size?: Attack['size']): string => {
+    const own = attacks.filter((one) => one.kind === kind && one.size === (size ?? one.size));
+    return (own.filter((one) => found.has(one)).length / own.length).toFixed(3);
+  };
+  const sizes = [undefined, 'stub', 'transit', 'large'] as const;
+  return [
+    ['', ...sizes.map((size) => size ?? 'all')],
+    ...ATTACK_KINDS.map((kind) => [kind, ...sizes.map((size) => recall(kind, size))]),
+  ];
 }
 
 /** Customers that make a network a large one. */
@@ -48,6 +55,12 @@ const PREFERRED_SHARE = 0.01;
 const PREPENDING_SHARE = 0.25;
 /** Real attackers are often near their victims, in region or in rank. */
 const NEARBY_SHARE = 0.1;
+const LARGE_VICTIM_SHARE = 0.15;
+/** Some attackers take all that their victim has, as a new provider would carry it. */
+const WHOLESALE_SHARE = 0.1;
+const MOST_PREFIXES = 200;
+/** There are few large networks, so they attack again once their alarm has been forgotten. */
+const ATTACKERS_REST = 1.25 * DAY;
 const TRIES = 500;
 
 /** Each peer's path to one AS. */
@@ -56,7 +69,9 @@ type Heads = Map<PeerView, number[]>;
 export class AttackMaker {
   private byOrigin = new Map<number, PrefixId[]>();
   private origins: number[] = [];
-  private readonly used = new Set<number | string>();
+  private largeOrigins: number[] = [];
+  private readonly takenPrefixes = new Set<string>();
+  private readonly restsUntil = new Map<number, number>();
 
   constructor(
     private readonly pipeline: Pipeline,
@@ -78,6 +93,7 @@ export class AttackMaker {
       else this.byOrigin.set(rib.paths.origin(path), [id]);
     }
     this.origins = [...this.byOrigin.keys()];
+    this.largeOrigins = this.origins.filter((asn) => this.sizeOf(asn) === 'large');
   }
 
   make(
@@ -85,27 +101,32 @@ export class AttackMaker {
   ):
     { attack: Pick<Attack, 'attacker' | 'size' | 'prepends'>; routes: PlantedRoute[] } | undefined {
     const size = this.pick(['stub', 'stub', 'transit', 'transit', 'large'] as const) ?? 'stub';
-    const sizeOf = (asn: number): Attack['size'] =>
-      this.model.customerCount(asn) >= LARGE
-        ? 'large'
-        : this.model.customerCount(asn) > 0
-          ? 'transit'
-          : 'stub';
+    const { now } = this.pipeline.clock;
     const pool = this.origins.filter(
-      (asn) => this.model.knows(asn) && sizeOf(asn) === size && !this.used.has(asn),
+      (asn) =>
+        this.model.knows(asn) && this.sizeOf(asn) === size && now > (this.restsUntil.get(asn) ?? 0),
     );
     const prepends = this.random() < PREPENDING_SHARE ? 1 + Math.floor(3 * this.random()) : 0;
     for (let i = 0; i < TRIES; i++) {
       const attacker = this.pick(pool);
       if (attacker === undefined) break;
-      const heads = this.headsTo(attacker, prepends);
-      const routes =
-        kind === 'leak' ? this.leak(attacker, heads) : this.hijack(kind, attacker, heads);
+      // A forger can as well repeat its victim's AS, as the victim itself would.
+      const mimics = kind.startsWith('forged') && this.random() < 0.5;
+      const heads = this.headsTo(attacker, mimics ? 0 : prepends);
+      const routes = kind.startsWith('leak')
+        ? this.leak(kind, attacker, heads)
+        : this.hijack(kind, attacker, heads, mimics ? prepends : 0);
       if (routes.length === 0) continue;
-      for (const name of [attacker, ...routes.map(({ prefix }) => prefix)]) this.used.add(name);
+      this.restsUntil.set(attacker, now + ATTACKERS_REST);
+      for (const { prefix } of routes) this.takenPrefixes.add(prefix);
       return { attack: { attacker, size, prepends }, routes };
     }
     return undefined;
+  }
+
+  private sizeOf(asn: number): Attack['size'] {
+    const customers = this.model.customerCount(asn);
+    return customers >= LARGE ? 'large' : customers > 0 ? 'transit' : 'stub';
   }
 
   private pick<T>(items: readonly T[] | undefined): T | undefined {
@@ -136,7 +157,7 @@ export class AttackMaker {
     );
   }
 
-  /** Half are drawn by address, as a typing mistake would hit them, and half by network. */
+  /** Of those that are not chosen, half are drawn by address, as a typing mistake would hit them. */
   private victimFor(attacker: number): number | undefined {
     const { model, pipeline } = this;
     const provider = this.pick(model.neighbours(attacker, PROVIDER));
@@ -146,13 +167,19 @@ export class AttackMaker {
           ? model.neighbours(attacker, PEER)
           : model.neighbours(provider, CUSTOMER),
       );
+    if (this.random() < LARGE_VICTIM_SHARE) return this.pick(this.largeOrigins);
     if (this.random() < 0.5) return this.pick(this.origins);
     return [...this.pathsTo(1 + Math.floor(this.random() * pipeline.rib.prefixes.bound)).values()]
       .at(0)
       ?.at(-1);
   }
 
-  private hijack(kind: AttackKind, attacker: number, heads: Heads): PlantedRoute[] {
+  private hijack(
+    kind: AttackKind,
+    attacker: number,
+    heads: Heads,
+    prepends: number,
+  ): PlantedRoute[] {
     const victim = this.victimFor(attacker);
     if (
       victim === undefined ||
@@ -164,20 +191,20 @@ export class AttackMaker {
     // Between provider and customer, or over a real link, it would be no attack that routes can show.
     if (relationship !== UNRELATED && (relationship !== PEER || kind.startsWith('forged')))
       return [];
-    const count = this.random() < 0.7 ? 1 : 2 + Math.floor(8 * this.random());
-    const ids = new Set(
-      Array.from({ length: count }, () => this.pick(this.byOrigin.get(victim)) ?? NO_PREFIX),
-    );
-    return [...ids].flatMap((id) => {
+    const forgedHops = 2 + Math.floor(2 * this.random());
+    return this.prefixesOf(victim).flatMap((id) => {
       const real = this.pathsTo(id);
       const example = [...new Set([...real.values()].at(0))];
       if (example.at(-1) !== victim || [...real.values()].some((path) => path.includes(attacker)))
         return [];
-      const tail =
-        kind === 'forged-path' ? example.slice(-2) : kind.startsWith('forged') ? [victim] : [];
-      const isPart =
-        kind.endsWith('more-specific') || (kind === 'forged-path' && this.random() < 0.5);
-      const prefix = isPart ? this.partOf(id) : this.pipeline.rib.prefixes.read(id);
+      const forged = kind.startsWith('forged-path') ? example.slice(-forgedHops) : [victim];
+      if (kind.startsWith('forged') && this.model.relationship(attacker, forged[0]) !== UNRELATED)
+        return [];
+      const tail = kind.startsWith('forged')
+        ? [...forged, ...new Array<number>(prepends).fill(victim)]
+        : [];
+      const isPart = kind.endsWith('more-specific');
+      const prefix = isPart ? this.partOf(id, Infinity) : this.pipeline.rib.prefixes.read(id);
       return prefix
         ? this.offer(
             prefix,
@@ -189,7 +216,15 @@ export class AttackMaker {
     });
   }
 
-  private leak(leaker: number, heads: Heads): PlantedRoute[] {
+  private prefixesOf(victim: number): PrefixId[] {
+    const all = this.byOrigin.get(victim) ?? [];
+    if (this.random() < WHOLESALE_SHARE) return all.slice(0, MOST_PREFIXES);
+    const count = this.random() < 0.7 ? 1 : 2 + Math.floor(8 * this.random());
+    return [...new Set(Array.from({ length: count }, () => this.pick(all) ?? NO_PREFIX))];
+  }
+
+  /** A route optimiser leaks parts of what it has learnt, and those win everywhere. */
+  private leak(kind: AttackKind, leaker: number, heads: Heads): PlantedRoute[] {
     const { model } = this;
     const receiver = this.pick([...heads.values()])?.findLast((asn) => asn !== leaker);
     if (receiver === undefined || model.relationship(leaker, receiver) === CUSTOMER) return [];
@@ -199,7 +234,8 @@ export class AttackMaker {
     const through = new Map(
       [...heads].filter(([, head]) => head.findLast((asn) => asn !== leaker) === receiver),
     );
-    const wanted = Math.round(200 ** this.random());
+    const wanted = Math.round(MOST_PREFIXES ** this.random());
+    const [isPart, bits] = [kind === 'leaked-more-specific', this.random() < 0.5 ? 1 : Infinity];
     const origins = [sender, ...model.neighbours(sender, CUSTOMER)];
     const routes = new Map<PrefixId, PlantedRoute[]>();
     for (let i = 0; i < 10 * (routes.size + 1) && routes.size < wanted; i++) {
@@ -208,13 +244,15 @@ export class AttackMaker {
       const path = [...real.values()].find(
         (hops) => hops.includes(sender) && !hops.includes(leaker),
       );
+      const prefix = path && (isPart ? this.partOf(id, bits) : this.pipeline.rib.prefixes.read(id));
       const taken =
-        path &&
+        prefix &&
         this.offer(
-          this.pipeline.rib.prefixes.read(id),
+          prefix,
           through,
           path.slice(path.indexOf(sender)),
           (source, leaked) =>
+            isPart ||
             (isToProvider && real.get(source)?.includes(receiver) === true) ||
             this.wins(source, leaked, real.get(source)),
         );
@@ -240,7 +278,7 @@ export class AttackMaker {
     tail: number[],
     takes: (source: PeerView, path: number[]) => boolean,
   ): PlantedRoute[] {
-    if (this.used.has(prefix.toString())) return [];
+    if (this.takenPrefixes.has(prefix.toString())) return [];
     return [...heads]
       .filter(
         ([source, head]) =>
@@ -249,11 +287,14 @@ export class AttackMaker {
       .map(([source, head]) => ({ source, prefix: prefix.toString(), path: [...head, ...tail] }));
   }
 
-  /** A part that is not announced, and whose closest cover is this prefix. */
-  private partOf(id: PrefixId): Prefix | undefined {
+  /** A part up to `bits` longer that is not announced, and whose closest cover is this prefix. */
+  private partOf(id: PrefixId, bits: number): Prefix | undefined {
     const { prefixes } = this.pipeline.rib;
     const whole = prefixes.read(id);
-    const part = new Prefix().copy(whole, whole.family === 4 ? 24 : 48);
+    const part = new Prefix().copy(
+      whole,
+      Math.min(whole.length + bits, whole.family === 4 ? 24 : 48),
+    );
     const noise = Math.floor(this.random() * 2 ** 32);
     for (let i = 0; i < 4; i++)
       part.words[i] |= noise & wordMask(part.length, i) & ~wordMask(whole.length, i);

@@ -1,175 +1,151 @@
 /**
- * Fits the findings' weights to files from plant.js, and cross-validates them by time and by peer.
+ * Fits the findings' weights to attacks planted in real traffic, and cross-validates them by time and
+ * by peer. It starts from no weights, so the same files always give the same result.
  *
- *   node dist/scripts/evaluate/fit.js --cache DIR [--write] [--list] [--without-score] GROUP...
+ *   node dist/scripts/evaluate/fit.js --cache DIR [--write] [--without-score] PERIOD...
  *
- * A group is `AS-REL,ALARMS-A-DAY,PLANTED[,PLANTED...]`: files of one period, each with other peers,
- * and the noise that each may give on average. Only the attacks of the first group count, so it must
- * hold the peers' tables; later groups only bound the noise. `--write` puts the weights into findings.ts.
+ * A period is `AS-REL,WARM-UP,ALARMS-A-DAY,FEED[,FEED...]`. A feed is a file or a folder with the
+ * updates of one set of peers, and the rate is the noise that a feed may give on average. Attacks are
+ * planted in the very first feed, which must hold its peers' tables. `--write` ships the weights.
  */
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { FINDINGS } from '../../agent/detection/findings.js';
+import { format, resolveConfig } from 'prettier';
+import { parseDuration } from '../../agent/config/values.js';
+import type { FittedWeights } from '../../agent/detection/findings.js';
 import { print } from '../../proto/program/command-line.js';
 import { tabulated } from '../../proto/text/printable.js';
+import { MINUTE } from '../../proto/text/time.js';
 import { ModelCache } from '../support/models.js';
-import { mean, needed } from '../support/script.js';
-import { ATTACK_KINDS, type AttackKind } from './attacks.js';
-import { fitWeights, isAlarm, strongest, type Weights } from './regression.js';
-import { collectSamples, type Feed, type Sample, type WeightName } from './samples.js';
+import { filesOf, mean, needed, scratchFolder } from '../support/script.js';
+import { recallTable } from './attacks.js';
+import { plantAttacks } from './planter.js';
+import { type Budget, fitRises, isAlarm, LEAST_RISES, weightsOf } from './regression.js';
+import { collectSamples, countNoise, type Feed, type Sample } from './samples.js';
 
-const TABLE_FILE = 'agent/detection/findings.ts';
-/** What a miss costs. A forged origin passes RPKI, so nothing else would find it. */
-const IMPORTANCE: Record<AttackKind, number> = {
-  origin: 2,
-  'more-specific': 2,
-  'forged-origin': 3,
-  'forged-more-specific': 1.5,
-  'forged-path': 0.3,
-  leak: 2,
-};
+const WEIGHTS_FILE = 'agent/detection/fitted-weights.ts';
+/** The weights decide which suspicion against a route is seen, so samples are taken again under them. */
+const PASSES = 2;
 const TIME_FOLDS = 2;
 
-const boolean = { type: 'boolean' } as const;
+interface Period extends Budget {
+  rate: number;
+  days: number;
+  /** The agent's alarms for each that the samples give. It merges some and never records others. */
+  yield: number;
+}
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { cache: { type: 'string' }, write: boolean, list: boolean, 'without-score': boolean },
+  options: {
+    cache: { type: 'string' },
+    write: { type: 'boolean' },
+    'without-score': { type: 'boolean' },
+  },
 });
-const models = new ModelCache(needed(values.cache, '--cache'));
-const feeds: Feed[] = [];
-const [groups, rates]: number[][] = [[], []];
-for (const [asRel, rate, ...files] of positionals.map((group) => group.split(','))) {
+const withoutScore = values['without-score'] ?? false;
+const models = new ModelCache(needed(values.cache, '--cache'), 1);
+const periods: Period[] = [];
+for (const [asRel, warmUp, rate, ...paths] of positionals.map((period) => period.split(','))) {
   const model = await models.load(await models.buildFromFile(asRel));
-  for (const file of files) {
-    const feed = await collectSamples(
-      file,
-      feeds.length,
-      model,
-      FINDINGS,
-      values['without-score'] ?? false,
-    );
-    if (rates.length > 0) feed.samples = feed.samples.filter(({ attack }) => !attack);
-    feeds.push(feed);
-    groups.push(rates.length);
+  const feeds = paths.map((path) => ({
+    files: filesOf(path),
+    model,
+    warmUp: parseDuration(warmUp),
+  }));
+  periods.push({ feeds, rate: Number(rate), alarms: 0, days: 0, yield: 1 });
+}
+const feeds = periods.flatMap((period) => period.feeds);
+const first = needed(feeds.at(0), 'a period');
+const planted: Feed = { ...first, files: [join(scratchFolder(), 'planted.txt')] };
+const attacks = await plantAttacks(first.files, planted.files[0], first.model, {
+  warmUp: first.warmUp,
+  every: 2 * MINUTE,
+  seed: 1,
+});
+
+let samples: Sample[] = [];
+let rises = LEAST_RISES;
+const noiseIn = ({ feeds: own }: Period, alarms: Sample[]): number =>
+  alarms.filter(({ attack, feed }) => !attack && own.includes(feed)).length;
+
+/** Asks the agent itself what the present weights raise, and sets the budgets by it. */
+async function calibrate(): Promise<void> {
+  const alarms = samples.filter((sample) => isAlarm(sample, rises));
+  for (const period of periods) {
+    let [raised, days] = [0, 0];
+    for (const feed of period.feeds) {
+      const noise = await countNoise(feed, { weights: weightsOf(rises), withoutScore });
+      [raised, days] = [raised + noise.alarms, days + noise.days];
+    }
+    period.days = days;
+    period.yield = Math.max(1, raised) / Math.max(1, noiseIn(period, alarms));
+    period.alarms = (period.rate * days) / period.yield;
   }
-  rates.push(Number(rate));
-}
-const samples = feeds.flatMap((feed) => feed.samples);
-
-/** `shares` is how much of each feed's time the samples are from. */
-function fit(chosen: Sample[], shares: number[]): Weights {
-  const budgets = rates.map(
-    (rate, group) =>
-      rate *
-      feeds.reduce((days, feed, i) => days + (groups[i] === group ? shares[i] * feed.days : 0), 0),
-  );
-  return fitWeights(
-    chosen,
-    groups,
-    budgets.map((budget) => Math.max(1, budget)),
-    IMPORTANCE,
-  );
 }
 
-function report(title: string, alarms: Set<Sample>, shown: number[]): void {
-  const rows = [...new Set(shown.map((feed) => groups[feed]))].map((group) => {
-    const own = feeds.filter((_, i) => groups[i] === group && shown.includes(i));
-    const theirs = own.flatMap((feed) => feed.samples);
-    const recall = (kind: AttackKind): string =>
-      mean(
-        theirs
-          .filter(({ attack }) => attack?.kind === kind)
-          .map((sample) => Number(alarms.has(sample))),
-      ).toFixed(2);
-    const noise =
-      theirs.filter((sample) => !sample.attack && alarms.has(sample)).length /
-      own.reduce((days, feed) => days + feed.days, 0);
-    return [
-      `group ${group + 1}`,
-      ...ATTACK_KINDS.map((kind) => (group === 0 ? recall(kind) : '-')),
-      noise.toFixed(1),
-    ];
-  });
-  print(['', title, ...tabulated([['', ...ATTACK_KINDS, 'alarms a day'], ...rows])]);
-}
-
-/** The alarms of each fold under the weights that the other folds give. */
+/** The alarms of each fold under the weights that the rest gives. `share` is the rest's part of a budget. */
 function crossValidate(
-  folds: { isHeldOut: (sample: Sample) => boolean; shares: number[] }[],
-): Set<Sample> {
-  return new Set(
-    folds.flatMap(({ isHeldOut, shares }) => {
-      const weights = fit(
-        samples.filter((sample) => !isHeldOut(sample)),
-        shares,
-      );
-      return samples.filter((sample) => isHeldOut(sample) && isAlarm(sample, weights));
-    }),
-  );
+  folds: { isHeldOut: (sample: Sample) => boolean; share: (period: Period) => number }[],
+): Sample[] {
+  return folds.flatMap(({ isHeldOut, share }) => {
+    const fitted = fitRises(
+      samples.filter((sample) => !isHeldOut(sample)),
+      periods.map((period) => ({ feeds: period.feeds, alarms: share(period) * period.alarms })),
+    );
+    return samples.filter((sample) => isHeldOut(sample) && isAlarm(sample, fitted));
+  });
 }
 
-function writeTable(weights: Weights): void {
-  let source = readFileSync(TABLE_FILE, 'utf8');
-  for (const [name, weight] of weights) {
-    const [fault, code] = name.split(' ');
-    source = source.replace(
-      new RegExp(`^(  '?${code}'?:[^{]*\\{[^}]*?${fault}: )-?[\\d.]+`, 'm'),
-      `$1${weight}`,
-    );
-  }
-  writeFileSync(TABLE_FILE, source);
+function report(title: string, alarms: Sample[], shown: Period[]): void {
+  const found = new Set(alarms.map(({ attack }) => attack));
+  const noise = shown.map((period) => (noiseIn(period, alarms) * period.yield) / period.days);
+  print([
+    '',
+    title,
+    ...(shown.includes(periods[0]) ? tabulated(recallTable(attacks, found)) : []),
+    `alarms a day: ${noise.map((rate) => rate.toFixed(1)).join(', ')}`,
+  ]);
 }
 
-const everyFeed = feeds.map((_, i) => i);
-const weights = fit(
-  samples,
-  feeds.map(() => 1),
-);
-const shareWith = (name: WeightName, isAttack: boolean): string =>
-  String(
-    samples.filter(
-      (sample) =>
-        Boolean(sample.attack) === isAttack &&
-        strongest(sample, weights).term?.names.includes(name),
-    ).length,
-  );
-print(
-  tabulated([
-    ['FINDING', 'WEIGHT', 'ATTACKS', 'ORDINARY'],
-    ...[...weights]
-      .sort()
-      .map(([name, weight]) => [
-        name,
-        String(weight),
-        shareWith(name, true),
-        shareWith(name, false),
-      ]),
-  ]),
-);
-if (values.write) writeTable(weights);
-if (values.list)
-  for (const sample of samples.filter((one) => isAlarm(one, weights) === !one.attack)) {
-    const { sum, term } = strongest(sample, weights);
-    print(
-      `${sample.attack ? `missed ${sample.attack.kind}` : 'ordinary'} ${sample.feed} ${sum} ${sample.description} | ${term?.names.join(', ') ?? ''}`,
-    );
-  }
-report(
-  'On the data that was fitted',
-  new Set(samples.filter((sample) => isAlarm(sample, weights))),
-  everyFeed,
-);
+async function write(weights: FittedWeights): Promise<void> {
+  const source = `// Written by scripts/evaluate/fit.ts; docs/detection.md gives the command.
+    import type { FittedWeights } from './findings.js';
+
+    export const FITTED_WEIGHTS: FittedWeights = ${JSON.stringify(weights)};`;
+  const style = { ...(await resolveConfig(WEIGHTS_FILE)), filepath: WEIGHTS_FILE };
+  writeFileSync(WEIGHTS_FILE, await format(source, style));
+}
+
+for (let pass = 0; pass < PASSES; pass++) {
+  const variation = { weights: weightsOf(rises), withoutScore };
+  samples = await collectSamples(planted, variation, attacks);
+  for (const feed of feeds) samples.push(...(await collectSamples(feed, variation)));
+  await calibrate();
+  rises = fitRises(samples, periods);
+}
+await calibrate();
+rises = fitRises(samples, periods);
+await calibrate();
+const weights = weightsOf(rises);
+for (const [fault, own] of Object.entries(weights))
+  print(tabulated(Object.entries(own).map(([code, curve]) => [fault, code, curve.join(' ')])));
+if (values.write) await write(weights);
+
+const alarms = samples.filter((sample) => isAlarm(sample, rises));
+report('On the data that was fitted', alarms, periods);
 const byTime = Array.from({ length: TIME_FOLDS }, (_, fold) => ({
   isHeldOut: ({ when }: Sample) => Math.floor(when * TIME_FOLDS) === fold,
-  shares: feeds.map(() => 1 - 1 / TIME_FOLDS),
+  share: () => 1 - 1 / TIME_FOLDS,
 }));
-report('Each half of the time, fitted on the other', crossValidate(byTime), everyFeed);
-const replaceable = everyFeed.filter(
-  (feed) => groups.filter((group) => group === groups[feed]).length > 1,
+report('Each half of the time, fitted on the other', crossValidate(byTime), periods);
+const manifold = periods.filter((period) => period !== periods[0] && period.feeds.length > 1);
+const byPeers = manifold.flatMap((period) =>
+  period.feeds.map((held) => ({
+    isHeldOut: ({ feed }: Sample) => feed === held,
+    share: ({ feeds: own }: Period) => mean(own.map((feed) => Number(feed !== held))),
+  })),
 );
-const byPeers = replaceable.map((held) => ({
-  isHeldOut: ({ feed }: Sample) => feed === held,
-  shares: everyFeed.map((feed) => Number(feed !== held)),
-}));
 if (byPeers.length > 0)
-  report('Each set of peers, fitted on the others', crossValidate(byPeers), replaceable);
+  report('Each set of peers, fitted on the others', crossValidate(byPeers), manifold);

@@ -1,11 +1,15 @@
 import { SEVERITY_TABLE } from '../../agent/alarms/severity.js';
-import { type FindingRule, FINDINGS } from '../../agent/detection/findings.js';
+import { type FindingCode, type FindingRule, FINDINGS } from '../../agent/detection/findings.js';
+import { FITTED_WEIGHTS } from '../../agent/detection/fitted-weights.js';
 
-function describeWeight(weight: FindingRule['weight']): string {
+function describeWeight(code: FindingCode, { weight, curve }: FindingRule): string {
   if (typeof weight === 'number') return String(weight);
-  return Object.entries(weight)
-    .map(([fault, own]) => `${fault} ${own}`)
-    .join(', ');
+  const byFault = weight
+    ? Object.entries(weight).map(([fault, own]) => `${fault} ${own}`)
+    : Object.entries(FITTED_WEIGHTS).flatMap(([fault, { [code]: weights }]) =>
+        weights ? `${fault} ${[...(curve ? [0] : []), ...weights].join(' / ')}` : [],
+      );
+  return byFault.join(', ') + (curve ? ` at ${curve.knots.join(' / ')} ${curve.unit}` : '');
 }
 
 function describeKind({ sign, ground, isCircumstantial }: FindingRule): string {
@@ -20,7 +24,7 @@ export const MANUAL_TABLES: Record<string, string[][]> = {
     ['Code', 'Weight', 'Kind', 'Why'],
     ...Object.entries(FINDINGS).map(([code, rule]) => [
       `\`${code}\``,
-      describeWeight(rule.weight),
+      describeWeight(code as FindingCode, rule),
       describeKind(rule),
       rule.reason,
     ]),

@@ -17,7 +17,11 @@ export class ModelCache {
   readonly keys: KeyFolder;
   readonly trust: string;
 
-  constructor(private readonly folder: string) {
+  /** Only one thread repeats a training exactly. */
+  constructor(
+    private readonly folder: string,
+    private readonly threads = availableParallelism(),
+  ) {
     this.keys = new KeyFolder(join(folder, 'keys'));
     this.trust = join(folder, 'keys', 'root.pub');
   }
@@ -32,7 +36,7 @@ export class ModelCache {
     const path = join(this.folder, 'models', `${name}.beam`);
     if (existsSync(path)) return path;
     if (!existsSync(this.trust)) await this.keys.create();
-    const hardware = { device: 'cpu', threads: availableParallelism() } as const;
+    const hardware = { device: 'cpu', threads: this.threads } as const;
     const plan = {
       topology: buildTopology(await links()),
       source: name,

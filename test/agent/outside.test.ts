@@ -23,6 +23,7 @@ function watching(config = OWN) {
   const feed = new OutsideFeed(lab.pipeline, () => undefined);
   const frames = new RisFrameReader(feed);
   lab.age = (days) => (lab.wait(days * DAY), feed.expire(lab.pipeline.clock.now), lab.wait(60));
+  lab.ignore = (peers) => ((feed.ignoredPeers = peers), lab.age(0.01));
   lab.frame = (text) => (frames.read(text), lab);
   lab.see = (peers, path, prefix = MINE) => (
     peers.forEach((asn) => frames.read(risUpdate(asn, [prefix], path))),
@@ -184,6 +185,7 @@ t.test(
   async (t) => {
     const ris = await startRisLive(t);
     const { pipeline } = new Lab({ config: OWN });
+    const log = [];
     const timing = {
       subscriptionGap: 0.01,
       askAgainAfter: 1,
@@ -196,7 +198,7 @@ t.test(
       ris.url,
       new OutsideFeed(pipeline, () => undefined),
       pipeline.clock,
-      () => undefined,
+      (_, line) => log.push(line),
       timing,
     );
     t.teardown(() => client.stop());
@@ -209,10 +211,21 @@ t.test(
     };
     await reconnects(() => ris.send('x'.repeat(LIMITS.risFrameBytes + 1)));
     await reconnects(() => ([ris.isDead, timing.deadAfter] = [true, 0.2]));
-    t.match(client.blindness, { reason: /nothing has come/ });
+    t.match(log.join(), /nothing has come/);
     [ris.isDead, timing.deadAfter] = [false, 1e6];
     ris.sockets.at(-1).destroy();
     await reconnects(() => (timing.beaconsMissedAfter = 0.2));
     t.match(client.blindness, { reason: /beacons/ });
   },
 );
+
+t.test("an upstream's default route owns nothing that is seen from outside", async (t) => {
+  const lab = watching(`${OWN}[watch]\nprefixes = "40.0.0.0/22"`);
+  lab.announce(UPSTREAMS[0], '0.0.0.0/0', [64601]).wait(3600);
+  t.same(lab.see(PEERS, [6000, 6001], '40.0.0.0/22').loud, []);
+});
+
+t.test('the routes of a peer that comes to be ignored are dropped', async (t) => {
+  const lab = watching().see(PEERS.slice(0, 5), HIJACK);
+  t.match(lab.ignore(PEERS.slice(0, 5)).loud, [{ state: 'cleared' }]);
+});

@@ -2,7 +2,7 @@
 import t from 'tap';
 import { alarmLine } from '../../agent/alarms/wording.js';
 import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
-import { endOfRib, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
+import { endOfRib, monitoring, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet } from '../support/environment.js';
 import {
   customer,
@@ -12,8 +12,10 @@ import {
   leak,
   MINE,
   model,
+  onlyToCustomer,
   OWN,
   post,
+  second,
   stubs,
 } from '../support/isp.js';
 import { tablesOf } from '../support/lab.js';
@@ -124,4 +126,87 @@ t.test('a route that FRR would never withdraw pages only while it is fresh', asy
   const [other, announceThere] = hijacked('Junos');
   announceThere().wait(3 * DAY);
   t.match(other.loud[0], { kind: 'own-prefix-hijack', presentSeverity: 'critical' });
+});
+
+const both = (lab, peer, prefix, path, attributes) =>
+  lab.send(
+    ...[peer, post(peer)].map((view) => monitoring(view, { announce: [prefix], path, attributes })),
+  );
+const gone = (lab, peer, prefix) => lab.withdraw(peer, prefix).withdraw(post(peer), prefix);
+const [victim, other] = [stubs[300], stubs[301]];
+const leaked = (peer, stub) => [peer.asn, ...internet.path(second.asn, stub)];
+const WATCHING = `${OWN}[watch]\nprefixes = "${LEAKED[0]}"`;
+
+t.test('a leak ends when the same route comes again without its fault', async (t) => {
+  const path = [customer.asn, 70_000];
+  const lab = both(isp(), customer, '30.0.0.0/24', path, onlyToCustomer(9)).wait(MINUTE);
+  t.equal(now(lab), 'critical accepted');
+  t.match(both(lab, customer, '30.0.0.0/24', path).wait(MINUTE).loud, [{ state: 'cleared' }]);
+});
+
+t.test("a ROA ends a neighbour's hijack, and not its leak", async (t) => {
+  const lab = both(isp().rpki([[LEAKED[1], other]]), customer, LEAKED[0], [customer.asn]);
+  both(lab, customer, LEAKED[1], leaked(customer, other)).wait(MINUTE);
+  t.match(gone(lab, customer, LEAKED[0]).wait(HOUR).loud, [
+    { state: 'open', presentSeverity: 'critical', kind: 'neighbour-leak' },
+  ]);
+});
+
+t.test('an alarm on RPKI ends when the ROA or the ASPA is mended', async (t) => {
+  const wrongRoa = isp({ config: WATCHING })
+    .rpki([[LEAKED[0], 1]])
+    .wait(MINUTE);
+  t.match(wrongRoa.loud, [{ state: 'open', kind: 'rpki-invalid' }]);
+  t.match(wrongRoa.rpki([[LEAKED[1], other]]).wait(MINUTE).loud, [
+    { clearReason: 'no ROA covers the route any more' },
+  ]);
+  const lab = isp({ config: WATCHING }).rpki(
+    [],
+    [
+      [victim, 1],
+      [first.asn, 0],
+    ],
+  );
+  lab.pipeline.knowledge.model = undefined;
+  lab.announce(first, LEAKED[0], [first.asn, 9000, 9001, victim]).wait(MINUTE);
+  t.match(lab.loud.at(-1), { state: 'open', summary: /ASPA/ });
+  t.match(
+    lab
+      .rpki(
+        [],
+        [
+          [victim, 9001],
+          [first.asn, 0],
+        ],
+      )
+      .wait(MINUTE)
+      .loud.at(-1),
+    {
+      clearReason: 'the ASPAs now allow the route',
+    },
+  );
+});
+
+t.test('an alarm speaks of a route that stands, and is as grave as that one', async (t) => {
+  const lab = isp({ config: WATCHING });
+  for (const stub of [other, victim])
+    both(lab, friend, internet.prefix(stub), leaked(friend, stub)).wait(MINUTE);
+  t.match(lab.loud, [{ presentSeverity: 'critical', example: { prefix: LEAKED[0] } }]);
+  t.match(gone(lab, friend, LEAKED[0]).wait(MINUTE).loud, [
+    { presentSeverity: 'warning', summary: LEAKED[1], example: { prefix: LEAKED[1] } },
+  ]);
+});
+
+t.test('an alarm that reopens names the new route', async (t) => {
+  const lab = both(isp(), first, '198.51.100.0/24', [first.asn, 666]).wait(MINUTE);
+  gone(lab, first, '198.51.100.0/24').wait(HOUR);
+  t.match(both(lab, second, '198.51.102.0/24', [second.asn, 666]).wait(MINUTE).loud, [
+    { prefixes: ['198.51.102.0/24', '198.51.100.0/24'], example: { newPath: `${second.asn} 666` } },
+  ]);
+});
+
+t.test('an alarm whose router stays away does not say that the route is gone', async (t) => {
+  const lab = both(isp(), first, MINE, [first.asn, 666]).wait(MINUTE);
+  lab.feed.router.disconnect('test');
+  t.match(lab.wait(HOUR).loud, [{ clearReason: /^its router has been away/ }]);
 });

@@ -1,6 +1,6 @@
 /** Reachability, by family and by session. */
 import t from 'tap';
-import { HOUR, MINUTE } from '../../proto/text/time.js';
+import { DAY, HOUR, MINUTE } from '../../proto/text/time.js';
 import { endOfRib, OWN_ASN, peerDown, peerUp } from '../../scripts/support/wire.js';
 import { internet } from '../support/environment.js';
 import {
@@ -190,4 +190,15 @@ t.test('a declared prefix that leaves Loc-RIB', async (t) => {
     ['critical own-prefix-unannounced'],
     'we hold it back',
   );
+});
+
+t.test('an outage outlasts a new BMP connection, however long it has lasted', async (t) => {
+  const lab = defaultOnly();
+  for (const peer of [first, second]) lab.announce(post(peer), DEFAULTS, [peer.asn]);
+  lab.wait(HOUR);
+  for (const peer of [first, second]) lab.withdraw(post(peer), DEFAULTS);
+  t.same(told(lab.wait(8 * DAY)), OUTAGE);
+  lab.connect().wait(10);
+  for (const peer of [first, second]) table(lab, peer, DEFAULTS).send(endOfRib(post(peer)));
+  t.same(lab.wait(HOUR).events, ['raised critical']);
 });

@@ -1,5 +1,9 @@
 import { counted } from '../../../proto/text/printable.js';
-import { type Evidence, found } from '../suspicion.js';
+import type { RouteChange } from '../route-change.js';
+import { type Evidence, found, type Suspicion } from '../suspicion.js';
+
+/** The findings on an incident as a whole, as alarms show them. */
+export const CORROBORATING_CODES = ['peer-agreement', 'many-victims', 'few-prefixes'];
 
 /** Breadth stops adding weight here, so more victims than this need not be told apart. */
 export const MOST_VICTIMS = 30;
@@ -23,5 +27,20 @@ export function breadth(victims: number): Evidence | undefined {
   return found(
     `many-victims:${victims >= MOST_VICTIMS ? 30 : victims >= 10 ? 10 : 3}`,
     `Routes of ${victims >= MOST_VICTIMS ? 'at least ' : ''}${counted(victims, 'AS', 'ASes')} are affected.`,
+  );
+}
+
+/** The origin whose own prefix has come over a new last link. */
+export function forgedOriginOf({ evidence }: Suspicion, route: RouteChange): number | undefined {
+  const isAtOrigin = evidence.some(({ code }) => code === 'at-origin');
+  return isAtOrigin && route.originIsUsual && !route.isMoreSpecific ? route.origin : undefined;
+}
+
+export function fewPrefixes(origin: number, moved: number, all: number): Evidence | undefined {
+  if (moved === 0 || moved >= all) return undefined;
+  return found(
+    'few-prefixes',
+    `Only ${moved} of the ${all} prefixes of AS${origin} took the new link.`,
+    moved / all,
   );
 }

@@ -1,10 +1,12 @@
-import { CUSTOMER, PEER, PROVIDER } from '../../../proto/bundle/topology.js';
+import { CUSTOMER, PEER, PROVIDER, UNRELATED } from '../../../proto/bundle/topology.js';
 import type { Model } from '../../scoring/model.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { type Evidence, found, present } from '../suspicion.js';
 
 /** Sharing a larger provider says little: a fair part of the Internet does. */
 const SMALL_PROVIDER_CUSTOMERS = 100;
+/** It says more where the provider has carried the old route, and now carries the new. */
+const CARRYING_PROVIDER_CUSTOMERS = 300;
 const LARGE_PROVIDER_CUSTOMERS = 500;
 /** Fewer, and an AS may be a front rather than a business that checks what customers announce. */
 const LEAST_PROVIDER_CUSTOMERS = 10;
@@ -19,12 +21,14 @@ export function kinship(
   const newcomer = route.hops[hop];
   const pair = `AS${newcomer} and AS${owner}`;
   const relationship = model?.relationship(owner, newcomer);
-  const oldHops = route.displaced?.origin === owner ? route.displaced.hops : [];
+  // Without a table, no path is known to be usual.
+  const old = route.mayBeOld ? route.before : route.displaced;
+  const oldHops = old?.origin === owner ? old.hops : [];
   // The first hop carries every route of its peer, so it shows no tie to this owner.
   const carriedIt = oldHops.at(-2) === newcomer || oldHops.indexOf(newcomer) > 0;
-  const shared = sharedProvider(route.hops, oldHops, owner, newcomer, model);
-  const isSmall =
-    shared !== undefined && (model?.customerCount(shared) ?? Infinity) < SMALL_PROVIDER_CUSTOMERS;
+  const shared =
+    sharedCarrier(route.hops.slice(0, hop + 1), oldHops, model) ??
+    sharedProvider(route.hops, oldHops, owner, newcomer, model);
   return present(
     model?.sameOrganisation(owner, newcomer) &&
       found('same-organisation', `${pair} belong to one organisation.`),
@@ -35,7 +39,7 @@ export function kinship(
     (relationship === CUSTOMER || relationship === PROVIDER) &&
       found('provider-customer', `${pair} are provider and customer.`),
     carriedIt && found('on-old-path', `AS${newcomer} already carried this route.`),
-    relationship === undefined || relationship === 0
+    (relationship ?? UNRELATED) === UNRELATED
       ? baseline.hasLink(owner, newcomer) && found('neighbours', `${pair} are neighbours.`)
       : undefined,
     isLentSpace(route, owner, model) &&
@@ -43,7 +47,7 @@ export function kinship(
         'lent-space',
         `AS${owner} is a large provider, and such lend addresses to small networks like AS${route.origin}.`,
       ),
-    isSmall && found('shared-provider', `${pair} both connect through AS${shared}.`),
+    shared !== undefined && found('shared-provider', `${pair} both connect through AS${shared}.`),
   ).at(0);
 }
 
@@ -61,7 +65,29 @@ function isLentSpace(
   );
 }
 
-/** The smallest provider that the two have in common, by the model or by the two paths. */
+/** A provider on both routes: right above one of the two networks, and at most two above the other. */
+function sharedCarrier(
+  hops: number[],
+  oldHops: number[],
+  model: Model | undefined,
+): number | undefined {
+  const [ours, theirs] = [hops, oldHops].map((path) => {
+    const above: number[] = [];
+    for (let i = path.length - 2; i > 0 && above.length < 2; i--) {
+      const relationship = model?.relationship(path[i], path[i + 1]);
+      if (relationship === PEER || relationship === PROVIDER) break;
+      above.push(path[i]);
+    }
+    return above;
+  });
+  return ours.find(
+    (asn, i) =>
+      theirs.slice(0, 2 - i).includes(asn) &&
+      (model?.customerCount(asn) ?? Infinity) < CARRYING_PROVIDER_CUSTOMERS,
+  );
+}
+
+/** A small provider that the two have in common, by the model or by the two paths. */
 function sharedProvider(
   hops: number[],
   oldHops: number[],
@@ -75,8 +101,8 @@ function sharedProvider(
     return [...seen, ...(model?.neighbours(asn, PROVIDER) ?? [])];
   };
   const owners = providersOf(owner, oldHops);
-  const shared = providersOf(newcomer, hops).filter((asn) => owners.includes(asn));
-  return shared
-    .sort((a, b) => (model?.customerCount(a) ?? 0) - (model?.customerCount(b) ?? 0))
-    .at(0);
+  return providersOf(newcomer, hops).find(
+    (asn) =>
+      owners.includes(asn) && (model?.customerCount(asn) ?? Infinity) < SMALL_PROVIDER_CUSTOMERS,
+  );
 }

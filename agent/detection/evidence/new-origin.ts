@@ -1,9 +1,9 @@
 import { isReservedAsn } from '../../../proto/asn.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { originSignature } from '../signature.js';
-import { found, named, present, type Suspicion } from '../suspicion.js';
+import { type Evidence, found, named, present, type Suspicion } from '../suspicion.js';
 import { addressTies } from './address-ties.js';
-import { noRouteBefore } from './circumstances.js';
+import { judgedBefore, noRouteBefore, samePath } from './circumstances.js';
 import { kinship } from './kinship.js';
 import { moreSpecific } from './more-specific.js';
 import { newLinksOf } from './new-link.js';
@@ -38,12 +38,10 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       found('new-origin', text),
       moreSpecific(route),
       originValidity(route),
-      kinship(route, owner.asn, vouched, knowledge),
-      SCRUBBERS.has(announcer) &&
-        found(
-          'scrubber',
-          `${named(announcer, model)} announces others' prefixes to fend off attacks.`,
-        ),
+      // A new link far from the origin is mostly honest, and then the origin needs a reason too.
+      (vouched >= hops.length - 2 || kinship(route, owner.asn, hops.length - 1, knowledge)) &&
+        kinship(route, owner.asn, vouched, knowledge),
+      scrubber(route, owner.asn, announcer, knowledge),
       // Further away it has passed filters that stop such prefixes, and draws traffic like any other.
       prefix.isTooLong &&
         hops.length <= 2 &&
@@ -53,7 +51,12 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
         found('in-aggregate', `AS${owner.asn} only aggregates these addresses for other networks.`),
       strangeAs(origin, model),
       addressTies(route, vouched, knowledge),
-      noRouteBefore(route),
+      (route.isLive || route.lacksTable) && noRouteBefore(route),
+      route.before?.prefix.length !== prefix.length && samePath(route),
+      // A route that led through the owner was another matter.
+      route.before?.origin === origin &&
+        !route.before.hops.includes(owner.asn) &&
+        judgedBefore(route, [origin]),
       route.isAbandoned &&
         route.followsFailure &&
         found('hand-over', `AS${owner.asn} had withdrawn the prefix everywhere.`),
@@ -61,6 +64,20 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       roleDifference(route, model),
     ),
   };
+}
+
+/** A scrubber takes a prefix, or gives back one that no table has shown to be its own. */
+function scrubber(
+  { prefixId, mayBeOld, isMoreSpecific }: RouteChange,
+  owner: number,
+  announcer: number,
+  { baseline, model }: Knowledge,
+): Evidence | undefined {
+  const isOnLoan = !isMoreSpecific && (mayBeOld || baseline.isSelfAppointed(prefixId));
+  const asn = (isOnLoan ? [announcer, owner] : [announcer]).find((one) => SCRUBBERS.has(one));
+  return asn === undefined
+    ? undefined
+    : found('scrubber', `${named(asn, model)} announces others' prefixes to fend off attacks.`);
 }
 
 /**

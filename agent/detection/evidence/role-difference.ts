@@ -1,15 +1,25 @@
-import { PROVIDER } from '../../../proto/bundle/topology.js';
+import {
+  CUSTOMER,
+  PEER,
+  PROVIDER,
+  type Relationship,
+  RELATIONSHIP_NAMES,
+  UNRELATED,
+} from '../../../proto/bundle/topology.js';
 import type { Model } from '../../scoring/model.js';
+import type { FindingCode } from '../findings.js';
 import type { RouteChange } from '../route-change.js';
-import { type Evidence, found } from '../suspicion.js';
+import { type Evidence, found, present } from '../suspicion.js';
 
-/**
- * BEAM's distances, as shares of that between two random ASes. Two trainings differ by a few per cent,
- * so each finding speaks only at the far end of its scale.
- */
-const CLOSE_ROLES = 0.3;
-const CLOSE_TO_PROVIDER = 0.4;
-const FAR_FROM_PROVIDERS = 0.6;
+/** So many of an AS's neighbours stand for all, so that a large one is not close to everybody. */
+const MOST_COMPARED = 32;
+const MOST_REMEMBERED = 4096;
+/** Origins that are further apart than this have nothing to say for each other. */
+const CLOSE_ROLES = 0.5;
+const MOST_CUSTOMERS_OF_SMALL = 20;
+
+/** Many routes come over one new link. */
+const remembered = new WeakMap<Model, Map<string, Evidence[]>>();
 
 /** BEAM's word on the two paths. */
 export function roleDifference(
@@ -26,38 +36,70 @@ export function roleDifference(
       ? ''
       : ` They part at AS${was} and AS${is}, whose roles differ by ${model.distance(was, is).toFixed(1)}.`;
   const text = `The paths differ by ${score.value.toFixed(1)} in routing roles, against a threshold of ${score.threshold.toFixed(1)}.${parting}`;
-
-  return found(score.value > score.threshold ? 'role-difference:high' : 'role-difference', text);
+  return found('role-difference', text, score.value / score.threshold);
 }
 
-/** Addresses move honestly between small networks that sit close together. Large ones all do. */
+/**
+ * Addresses move honestly between small networks that sit close together. Large ones all do, and no
+ * likeness explains taking a prefix, as it is, from a network with which one has no link.
+ */
 export function originRoles(
-  { origin, usesRoles }: RouteChange,
+  { origin, before, isMoreSpecific, usesRoles }: RouteChange,
   owner: number,
   model: Model | undefined,
 ): Evidence | undefined {
   if (!usesRoles || !model?.knows(origin) || !model.knows(owner)) return undefined;
+  if (before && !isMoreSpecific && model.relationship(origin, owner) === UNRELATED)
+    return undefined;
+  if (model.customerCount(origin) > MOST_CUSTOMERS_OF_SMALL) return undefined;
   const share = model.distance(origin, owner) / model.facts.typicalDistance;
   if (share > CLOSE_ROLES || Math.min(model.customerCount(origin), model.customerCount(owner)) > 0)
     return undefined;
   return found(
     'origin-roles',
-    `The two origins are ${Math.round(100 * share)}% as far apart in routing role as two random ASes.`,
+    `The two origins are ${percent(share)} as far apart in routing role as two random ASes.`,
+    share,
   );
 }
 
-/** A network's new provider mostly resembles one that it has. */
-export function newNeighbourRoles(
-  { usesRoles }: RouteChange,
-  near: number,
-  far: number,
+/** A network's new provider mostly resembles one that it has, and a new customer the others. */
+export function newLinkRoles(near: number, far: number, model: Model): Evidence[] {
+  const links = remembered.get(model) ?? new Map<string, Evidence[]>();
+  if (links.size === MOST_REMEMBERED) links.clear();
+  const evidence =
+    links.get(`${near} ${far}`) ??
+    present(
+      likeness('neighbour-roles', near, far, [PROVIDER, PEER], model),
+      model.knows(far) && likeness('customer-roles', far, near, [CUSTOMER, PEER, PROVIDER], model),
+    );
+  remembered.set(model, links.set(`${near} ${far}`, evidence));
+  return evidence;
+}
+
+/** How far a newcomer is from the first of these kinds of neighbour that `asn` has. */
+function likeness(
+  code: FindingCode,
+  newcomer: number,
+  asn: number,
+  kinds: Relationship[],
   model: Model,
 ): Evidence | undefined {
-  const providers = model.neighbours(far, PROVIDER);
-  if (!usesRoles || !model.knows(near) || providers.length === 0) return undefined;
-  const share =
-    Math.min(...providers.map((asn) => model.distance(near, asn))) / model.facts.typicalDistance;
-  const text = `In routing role, AS${near} is ${Math.round(100 * share)}% as far from the closest provider of AS${far} as two random ASes.`;
-  if (share < CLOSE_TO_PROVIDER) return found('neighbour-roles:close', text);
-  return share > FAR_FROM_PROVIDERS ? found('neighbour-roles:far', text) : undefined;
+  const kind = kinds.find((wanted) => model.neighbours(asn, wanted).length > 0);
+  if (kind === undefined) return undefined;
+  const neighbours = model.neighbours(asn, kind);
+  const stride = Math.ceil(neighbours.length / MOST_COMPARED);
+  const [closest] = neighbours
+    .filter((_, i) => i % stride === 0)
+    .map((other) => ({ other, distance: model.distance(newcomer, other) }))
+    .sort((a, b) => a.distance - b.distance);
+  const share = closest.distance / model.facts.typicalDistance;
+  const name = RELATIONSHIP_NAMES[kind];
+  const text = model.knows(newcomer)
+    ? `In routing role, AS${newcomer} is ${percent(share)} as far from AS${closest.other}, a ${name} of AS${asn}, as two random ASes.`
+    : `Nothing shows that AS${newcomer} resembles a ${name} of AS${asn}.`;
+  return found(code, text, share);
+}
+
+function percent(share: number): string {
+  return `${Math.round(100 * share)}%`;
 }

@@ -6,20 +6,17 @@ import {
   RELATIONSHIP_NAMES,
   UNRELATED,
 } from '../../../proto/bundle/topology.js';
-import { counted } from '../../../proto/text/printable.js';
+import type { Baseline } from '../../baseline/baseline.js';
 import type { Model } from '../../scoring/model.js';
 import type { Knowledge, RouteChange } from '../route-change.js';
 import { hopsSignature } from '../signature.js';
-import { found, named, present, type Suspicion } from '../suspicion.js';
-import { circumstances, lessPreferred } from './circumstances.js';
+import { type Evidence, found, named, present, type Suspicion } from '../suspicion.js';
+import { circumstances, judgedBefore } from './circumstances.js';
 import { moreSpecific } from './more-specific.js';
 import { roleDifference } from './role-difference.js';
 
-/** Some hundred networks have this many: those whose routes reach everyone. */
-const LARGE_TRANSIT_CUSTOMERS = 100;
-/** Some twenty have this many. With those that buy no transit, they are the core. */
+/** Some twenty networks have this many. With those that buy no transit, they are the core. */
 const CORE_CUSTOMERS = 1000;
-const TRANSIT_CUSTOMERS = 10;
 /** A network this many times the size of another is not its customer, known link or not. */
 const PROVIDER_RATIO = 10;
 
@@ -65,13 +62,17 @@ export function valleys(route: RouteChange, knowledge: Knowledge): Suspicion[] {
   return suspicions;
 }
 
-function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledge): Suspicion {
+function leakAt(
+  route: RouteChange,
+  at: number,
+  model: Model,
+  { rpki, baseline }: Knowledge,
+): Suspicion {
   const [to, leaker, from] = route.hops.slice(at - 1, at + 2);
   const [target, source] = [
     likelyRelationship(leaker, to, model),
     likelyRelationship(leaker, from, model),
   ];
-  const size = model.customerCount(leaker);
   // A new more-specific from a peer is mostly a customer's, whom the model takes for a peer.
   const entersCore =
     route.displaced !== undefined &&
@@ -99,13 +100,7 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
           'to-provider',
           `AS${to} prefers it as a customer's route, and passes it to everyone.`,
         ),
-      source === PROVIDER && found('from-provider', `AS${leaker} pays AS${from} for this traffic.`),
-      size >= TRANSIT_CUSTOMERS &&
-        !entersCore &&
-        found(
-          'transit-leaker',
-          `AS${leaker} has ${counted(size, 'customer')}, and such networks have special contracts.`,
-        ),
+      ...habits(to, leaker, from, model, baseline),
       model.relationship(leaker, from) === UNRELATED &&
         found('unknown-sender', `The model knows no link between AS${leaker} and AS${from}.`),
       route.displaced?.hops.includes(leaker) &&
@@ -114,15 +109,37 @@ function leakAt(route: RouteChange, at: number, model: Model, { rpki }: Knowledg
         found('same-organisation', `AS${leaker} shares an organisation with one of the two.`),
       (rpki?.attests(from, leaker) === true || rpki?.attests(to, leaker) === true) &&
         found('aspa-provider', `An ASPA names AS${leaker} as a provider of one of the two.`),
-      (entersCore || model.customerCount(to) >= LARGE_TRANSIT_CUSTOMERS) &&
-        found(
-          entersCore ? 'wide-reach:core' : 'wide-reach',
-          `AS${to} is a large transit network, so the route spreads far.`,
-        ),
+      entersCore &&
+        found('wide-reach', `AS${to} is a large transit network, so the route spreads far.`),
       moreSpecific(route),
       ...circumstances(route),
-      lessPreferred(route, at, model),
+      judgedBefore(route, [to, leaker, from]),
       roleDifference(route, model),
     ),
   };
+}
+
+/** What the feed has long shown of the leaker may prove the model's relationships wrong. */
+function habits(
+  to: number,
+  leaker: number,
+  from: number,
+  model: Model,
+  baseline: Baseline,
+): Evidence[] {
+  const providers = model.neighbours(leaker, PROVIDER).filter((asn) => asn !== to && asn !== from);
+  const receiver = providers.find((asn) => baseline.hasTransit(asn, leaker, from));
+  const sender = providers.find((asn) => baseline.hasTransit(to, leaker, asn));
+  return present(
+    receiver !== undefined &&
+      found(
+        'usual-sender',
+        `AS${leaker} usually passes routes from AS${from} to its provider AS${receiver} too.`,
+      ),
+    sender !== undefined &&
+      found(
+        'usual-receiver',
+        `AS${leaker} usually passes routes from its provider AS${sender} to AS${to} too.`,
+      ),
+  );
 }

@@ -2,15 +2,22 @@ import type { PeerView, Session } from '../../sessions/session.js';
 import type { HeldRoute } from '../../sessions/routers.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
-import { breadth, peerAgreement } from '../evidence/corroboration.js';
+import { breadth, fewPrefixes, peerAgreement } from '../evidence/corroboration.js';
+import type { Experiment } from '../experiment.js';
 import { collectorsOf } from '../own/visibility.js';
-import { present } from '../suspicion.js';
-import { weigh, weightOf } from '../verdict.js';
+import { type Evidence, present } from '../suspicion.js';
+import { weigh, weightOf } from '../weighing.js';
 import type { Incident } from './incident.js';
+
+/** An incident of more prefixes is no forger's pick. */
+const MOST_PICKED = 1000;
 
 /** How far an incident has spread among the routers' neighbours and in the outside view. */
 export class Assessment {
-  constructor(private readonly context: DetectorContext) {}
+  constructor(
+    private readonly context: DetectorContext,
+    private readonly experiment: Experiment,
+  ) {}
 
   badRoutes(incident: Incident, prefix: PrefixId, views?: Iterable<PeerView>): HeldRoute[] {
     const { routers, rib } = this.context;
@@ -45,10 +52,13 @@ export class Assessment {
     const corroboration = present(
       agreeing > 0 && peerAgreement(agreeing, count(this.routesToAddresses(prefix, inside))),
       breadth(incident.victims.size),
+      this.shareMoved(incident),
     );
+    const isGenuine = this.areGenuineParts(incident);
+    this.experiment.onCorroboration?.(alarm.id, corroboration, isGenuine);
     const evidence = [
-      ...incident.findings,
-      ...corroboration.map((piece) => weigh(piece, 'origin')),
+      ...incident.findings.filter(({ code }) => !(isGenuine && code === 'more-specific')),
+      ...corroboration.map((piece) => weigh(piece, 'link', this.experiment.weights)),
     ];
     const isFirst = agreeing > 0 && !alarm.evidence.some(({ code }) => code === 'peer-agreement');
     // The record keeps the strongest case that there has been.
@@ -57,14 +67,29 @@ export class Assessment {
     record.changed = true;
   }
 
+  /** New more-specifics that have since come by usual paths too are their origin's own doing. */
+  private areGenuineParts({ isOurs, stake, standing }: Incident): boolean {
+    if (isOurs || stake.claim !== 'other' || standing.size > MOST_PICKED) return false;
+    const { baseline } = this.context.knowledge;
+    return [...standing.keys()].every((id) => baseline.ownerOf(id) !== undefined);
+  }
+
+  private shareMoved({ forgedOrigin, standing }: Incident): Evidence | undefined {
+    if (forgedOrigin === undefined || standing.size > MOST_PICKED) return undefined;
+    const { baseline } = this.context.knowledge;
+    const moved = [...standing.keys()].filter((id) => baseline.ownerOf(id) === forgedOrigin);
+    return fewPrefixes(forgedOrigin, moved.length, baseline.prefixCountOf(forgedOrigin));
+  }
+
   private routesToAddresses(prefix: PrefixId, views: PeerView[]): HeldRoute[] {
     const {
       rib: { prefixes },
       routers,
     } = this.context;
-    return [prefix, ...prefixes.coversOf(prefixes.read(prefix))].flatMap((id) =>
-      routers.routesFor(id, views),
-    );
+    return [
+      prefix,
+      ...prefixes.coversOf(prefixes.read(prefix)).filter((id) => !prefixes.isDefault(id)),
+    ].flatMap((id) => routers.routesFor(id, views));
   }
 
   /** Loc-RIB repeats a neighbour's route, so it counts only where no neighbour shows the path. */

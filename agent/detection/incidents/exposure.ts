@@ -3,7 +3,7 @@
  * whose it is, and what became of its worst route. The situations are few and counted, so the
  * present of a leak of any size is read off them, and a route that changes costs one look at its prefix.
  */
-import type { Ground } from '../../alarms/alarm.js';
+import type { Claim, Ground } from '../../alarms/alarm.js';
 import { firmer, type Party } from '../../alarms/severity.js';
 import type { Fate } from '../../sessions/fate.js';
 import { Column } from '../../tables/column.js';
@@ -43,21 +43,19 @@ export class Exposure {
   }
 
   /** A prefix keeps the firmest stake that any of its routes has had. */
-  claim(prefix: PrefixId, { ground, isGuarded }: Stake): void {
+  claim(prefix: PrefixId, stake: Stake): void {
     const before = this.situationOf(prefix);
-    const stake = {
-      ground: firmer(ground, before?.stake.ground ?? ground),
-      isGuarded: isGuarded || before?.stake.isGuarded === true,
-    };
-    this.move(prefix, stake, before?.sighting);
+    this.move(prefix, joined(stake, before?.stake ?? stake), before?.sighting);
   }
 
   /** Puts the stakes of the routes that stand in the place of what the prefix has had. */
   reclaim(prefix: PrefixId, stakes: Stake[]): void {
-    const ground = stakes.map((stake) => stake.ground).reduce(firmer);
-    const isGuarded = stakes.some((stake) => stake.isGuarded);
-    this.move(prefix, { ground, isGuarded }, this.situationOf(prefix)?.sighting);
+    this.move(prefix, stakes.reduce(joined, stakes[0]), this.situationOf(prefix)?.sighting);
     this.touch(prefix);
+  }
+
+  claimOn(prefix: PrefixId): Claim | undefined {
+    return this.situationOf(prefix)?.stake.claim;
   }
 
   touch(prefix: PrefixId): void {
@@ -95,6 +93,7 @@ export class Exposure {
       (known) =>
         known.stake.ground === stake.ground &&
         known.stake.isGuarded === stake.isGuarded &&
+        known.stake.claim === stake.claim &&
         known.sighting?.party === sighting?.party &&
         known.sighting?.fate === sighting?.fate &&
         known.sighting?.mayBeGone === sighting?.mayBeGone,
@@ -103,4 +102,12 @@ export class Exposure {
     situations[index].prefixes++;
     this.words.set(prefix, (this.words.get(prefix) & CHANGED) | (index + 1));
   }
+}
+
+function joined(a: Stake, b: Stake): Stake {
+  return {
+    ground: firmer(a.ground, b.ground),
+    isGuarded: a.isGuarded || b.isGuarded,
+    claim: a.claim === b.claim ? a.claim : 'other',
+  };
 }

@@ -30,10 +30,7 @@ export class Grouping {
   }
 
   parentOf(verdict: Verdict, event: RouteEvent): Incident | undefined {
-    // Joining another incident must never make a route quieter than it would be alone.
-    const standsAlone =
-      verdict.permanent || verdict.isOurs || verdict.weight >= CRITICAL_WEIGHT - 1;
-    if (standsAlone || verdict.allowedBy !== null) return undefined;
+    if (standsAlone(verdict) || verdict.allowedBy !== null) return undefined;
     const parent =
       this.sameSuspectAgain(verdict, event) ??
       (verdict.fault === 'leak'
@@ -50,9 +47,7 @@ export class Grouping {
   /** An incident's first routes may come before its parent is known. Returns whether it has one. */
   merge(incident: Incident, path: PathId): boolean {
     const { severity, allowedBy, responsible } = incident.record.alarm;
-    const standsAlone =
-      incident.permanent || incident.isOurs || incident.weight >= CRITICAL_WEIGHT - 1;
-    if (standsAlone || severity !== 'info' || allowedBy !== null) return false;
+    if (standsAlone(incident) || severity !== 'info' || allowedBy !== null) return false;
     const parent = this.leakCarrying(responsible[0], path);
     if (!parent?.isStanding || parent === incident) return false;
     for (const signature of incident.signatures.values()) parent.note(signature);
@@ -98,4 +93,9 @@ export class Grouping {
       ? undefined
       : link.incident;
   }
+}
+
+/** Joining another incident must never make a route quieter than it would be alone. */
+function standsAlone({ permanent, isOurs, weight }: Verdict | Incident): boolean {
+  return permanent || isOurs || weight >= CRITICAL_WEIGHT - 1;
 }

@@ -8,7 +8,9 @@ import type { PeerView, Session } from '../../sessions/session.js';
 import { NO_PATH } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
+import { forgedOriginOf } from '../evidence/corroboration.js';
 import { patternsOf } from '../evidence/patterns.js';
+import type { Experiment } from '../experiment.js';
 import { WARNING_WEIGHT } from '../findings.js';
 import { JUST_ASKED } from '../own/registered.js';
 import { exampleOf, type RouteChange } from '../route-change.js';
@@ -21,12 +23,6 @@ import { IncidentRegister } from './register.js';
 
 /** The views of one UPDATE, on one router or several, arrive apart and in any order. */
 const OTHER_VIEW_WAIT = 5;
-
-export interface TrackerSettings {
-  hold: number;
-  /** The least weight that opens an incident. */
-  recordWeight: number;
-}
 
 /** A route, and what was made of it. */
 export interface Judgement {
@@ -42,14 +38,16 @@ export class IncidentTracker {
   private readonly assessment: Assessment;
   private readonly lifecycle: Lifecycle;
   private nextExpiryAt = 0;
+  private losses = 0;
 
   constructor(
     private readonly context: DetectorContext,
-    public settings: TrackerSettings,
+    public hold: number,
+    private readonly experiment: Experiment,
   ) {
     this.register = new IncidentRegister(context);
     this.grouping = new Grouping(context, this.register);
-    this.assessment = new Assessment(context);
+    this.assessment = new Assessment(context, experiment);
     this.lifecycle = new Lifecycle(context, this.register, this.grouping, this.assessment);
   }
 
@@ -62,7 +60,7 @@ export class IncidentTracker {
     if (!incident) return undefined;
     const { record } = incident;
     const isNew = record.alarm.changes === 0;
-    if (!parent) this.takeVerdict(incident, verdict, route, event);
+    const isShown = !parent && this.takeVerdict(incident, verdict, route, event);
     incident.note(verdict.signature, verdict.victim);
     incident.noteSource(source);
     incident.lastSeenAt = now;
@@ -72,6 +70,7 @@ export class IncidentTracker {
     record.isNews ||= verdict.urgent && !incident.prefixes.has(prefixId);
     if (event.cause === 'change' && !incident.standing.has(prefixId)) incident.noteArrival(now);
     this.register.include(incident, prefixId, verdict);
+    if (isShown) record.listFirst(route.prefix.toString());
     if (verdict.urgent)
       incident.urgentAt = Math.min(
         incident.urgentAt,
@@ -122,7 +121,7 @@ export class IncidentTracker {
   }
 
   /**
-   * Whether a new route may show a breach of `[own]` to be none, or over: it bears the breach's mark
+   * Whether a new route may show a breach to be none, or over: it bears the breach's mark
    * without being one, or it comes from where the prefix may well come from.
    */
   mayBeRefuted({ source, prefixId, path, way, cause }: RouteEvent, verdict?: Verdict): boolean {
@@ -130,15 +129,16 @@ export class IncidentTracker {
     if (incidents.length === 0 || cause === 'review') return false;
     const isFromWithin =
       way.isInside || way.role.name === 'customer' || way.role.name === 'service';
-    return incidents.some(
-      (incident) =>
-        incident.isBreach &&
-        incident.isUrgent &&
-        incident.standing.has(prefixId) &&
-        (incident.key === verdict?.key
-          ? verdict.ground !== 'fact' && incident.stake.ground === 'fact'
-          : isFromWithin || incident.marks(source, this.context.rib.paths, path)),
-    );
+    return incidents.some((incident) => {
+      if (!incident.isBreach || !incident.standing.has(prefixId)) return false;
+      if (incident.key === verdict?.key)
+        return incident.isGuarded && verdict.ground !== 'fact' && incident.stake.ground === 'fact';
+      return (
+        (incident.isGuarded && isFromWithin) ||
+        ((incident.isGuarded || incident.permanent) &&
+          incident.marks(source, this.context.rib.paths, path))
+      );
+    });
   }
 
   /**
@@ -153,7 +153,7 @@ export class IncidentTracker {
         register.holding(event.source, prefixId, event.path).includes(incident),
       );
       const backing = own.flatMap(({ verdict }) => (verdict?.key === incident.key ? verdict : []));
-      if (incident.isBreach && incident.isUrgent && backing.length > 0)
+      if (incident.isBreach && incident.isGuarded && backing.length > 0)
         incident.exposure.reclaim(prefixId, backing);
       if (own.length === 0 || backing.length > 0) continue;
       // Without RPKI data it cannot be told whether a ROA has been mended.
@@ -170,7 +170,11 @@ export class IncidentTracker {
     return judgements.filter((judgement) => {
       const { verdict } = judgement;
       const known = verdict && register.get(verdict.key);
-      const isKnown = verdict && known?.standing.has(prefixId) && rankOf(known) >= rankOf(verdict);
+      const isKnown =
+        verdict &&
+        known?.shownPrefix !== undefined &&
+        known.standing.has(prefixId) &&
+        rankOf(known) >= rankOf(verdict);
       return released.has(judgement) || (verdict?.permanent === true && !isKnown);
     });
   }
@@ -225,17 +229,33 @@ export class IncidentTracker {
       );
   }
 
-  /** Returns the routes that have outlasted suspicion. */
-  tick(): ClearedRoute[] {
+  /**
+   * Returns the routes that have outlasted suspicion, and a prefix of each alarm whose example has gone.
+   */
+  tick(): { cleared: ClearedRoute[]; successors: PrefixId[] } {
     const { now } = this.context.clock;
     if (now >= this.nextExpiryAt) {
       this.nextExpiryAt = now + MINUTE;
       this.grouping.expire();
     }
+    if (this.losses !== this.context.rib.losses) this.checkStanding();
+    this.losses = this.context.rib.losses;
     const cleared: ClearedRoute[] = [];
-    for (const incident of this.register.schedule.takeDue(now))
-      this.lifecycle.check(incident, this.settings.hold, cleared);
-    return cleared;
+    const successors: PrefixId[] = [];
+    for (const incident of this.register.schedule.takeDue(now)) {
+      this.lifecycle.check(incident, this.hold, cleared);
+      const { permanent, shownPrefix, standing } = incident;
+      const oldest = permanent && shownPrefix === undefined && standing.keys().next().value;
+      if (oldest) successors.push(oldest);
+    }
+    return { cleared, successors };
+  }
+
+  /** Something has changed that may end any alarm. */
+  checkStanding(): void {
+    for (const incident of this.register.all)
+      if (incident.isStanding && incident.record.alarm.severity !== 'info')
+        this.register.checkSoon(incident);
   }
 
   flush(): void {
@@ -255,7 +275,7 @@ export class IncidentTracker {
 
   private incidentFor(verdict: Verdict): Incident | undefined {
     const { weight, isOurs } = verdict;
-    if (weight < this.settings.recordWeight && !isOurs) return undefined;
+    if (weight < this.experiment.recordWeight && !isOurs) return undefined;
     const incident = this.register.get(verdict.key) ?? this.register.open(verdict);
     // What would not have been worth a message is no reason to reopen an alarm that was.
     const isFaint = weight < WARNING_WEIGHT - 1 && !isOurs;
@@ -264,12 +284,13 @@ export class IncidentTracker {
       : incident;
   }
 
+  /** Returns whether the route takes the place of one that has gone, as the alarm's example. */
   private takeVerdict(
     incident: Incident,
     verdict: Verdict,
     route: RouteChange,
     event: RouteEvent,
-  ): void {
+  ): boolean {
     const { rib, knowledge } = this.context;
     const { record } = incident;
     const { alarm } = record;
@@ -279,11 +300,17 @@ export class IncidentTracker {
       record.isNews = true;
     }
     this.grouping.noteEntryLink(verdict, incident);
-    if (rankOf(verdict) <= rankOf(incident)) return;
+    const isSuccessor =
+      incident.shownPrefix === undefined &&
+      alarm.example !== null &&
+      (incident.isOurs ? verdict.isOurs : verdict.weight >= WARNING_WEIGHT);
+    if (rankOf(verdict) <= rankOf(incident) && !isSuccessor) return false;
+    incident.shownPrefix = event.prefixId;
     incident.isOurs ||= verdict.isOurs;
-    incident.stake = { ground: verdict.ground, isGuarded: verdict.isGuarded };
+    incident.stake = { ground: verdict.ground, isGuarded: verdict.isGuarded, claim: verdict.claim };
     incident.weight = verdict.weight;
     incident.findings = verdict.findings;
+    incident.forgedOrigin = forgedOriginOf(verdict, route);
     record.isNews ||= verdict.suspects.some((asn) => !alarm.responsible.includes(asn));
     Object.assign(alarm, {
       kind: verdict.kind,
@@ -295,6 +322,7 @@ export class IncidentTracker {
       allowedBy: verdict.allowedBy,
       customer: verdict.customer,
     });
+    return isSuccessor;
   }
 }
 
@@ -305,11 +333,11 @@ function rankOf(holder: Verdict | Incident): number {
 }
 
 /** Out of its moment the evidence is weaker, so only a rule ends an incident that rests on evidence. */
-function isOverruled({ isBreach, isUrgent, record }: Incident, verdict?: Verdict): boolean {
+function isOverruled({ isBreach, isGuarded, record }: Incident, verdict?: Verdict): boolean {
   if (isBreach || record.alarm.allowedBy !== null) return true;
   if (!verdict) return false;
   return (
     verdict.allowedBy !== null ||
-    (isUrgent && verdict.scope !== 'own' && verdict.scope !== 'watched')
+    (isGuarded && verdict.scope !== 'own' && verdict.scope !== 'watched')
   );
 }

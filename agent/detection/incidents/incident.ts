@@ -17,6 +17,7 @@ const MASS_SPAN = 10 * MINUTE;
 /** Pulses that are closer together than this add up towards the hold. */
 const PULSE_GAP = HOUR;
 export const ROUTE_GONE = 'the route is gone';
+export const ROUTER_GONE = 'its router has been away for half an hour';
 
 export type IncidentState =
   /** A bad route stands. */
@@ -44,8 +45,8 @@ const TRANSITIONS: Record<IncidentState, Partial<Record<IncidentEvent, IncidentS
 export class Incident {
   readonly record: AlarmRecord;
   /** It concerns the operator's own or a watched network. */
-  readonly isUrgent: boolean;
-  /** It rests on `[own]` or on a neighbour's role. */
+  readonly isGuarded: boolean;
+  /** It is against `[own]`, or a neighbour answers for it. */
   readonly isBreach: boolean;
   readonly isNeighbours: boolean;
   state: IncidentState;
@@ -53,8 +54,12 @@ export class Incident {
   /** The strongest single verdict so far. */
   weight = -Infinity;
   findings: Finding[] = [];
-  /** That verdict's, and the firmest of all. */
-  stake: Stake = { ground: 'hint', isGuarded: false };
+  /** The origin that its route may have forged. */
+  forgedOrigin: number | undefined = undefined;
+  /** The prefix that the alarm's summary and example are about, while a bad route to it stands. */
+  shownPrefix: PrefixId | undefined = undefined;
+  /** That verdict's. */
+  stake: Stake = { ground: 'hint', isGuarded: false, claim: 'other' };
   /** It is told whatever its findings add up to. */
   isOurs = false;
   isMass = false;
@@ -80,9 +85,9 @@ export class Incident {
   readonly alone: readonly Incident[] = [this];
   /** Why the last standing prefix left. */
   ending = '';
-  /** It is weighed this soon without waiting for the hold. */
   /** It waits for the registry until then. */
   notBefore = 0;
+  /** It is weighed this soon without waiting for the hold. */
   urgentAt = Infinity;
   /** Something has happened since it was last weighed. */
   needsWeighing = true;
@@ -112,7 +117,7 @@ export class Incident {
       isMass: this.isMass,
       signatures: [...this.signatures.values()],
     }));
-    this.isUrgent = key.split(' ').includes('own');
+    this.isGuarded = key.split(' ').includes('own');
     this.isBreach = /^(own-|neighbour|path-poisoning)/.test(key);
     this.isNeighbours = /^neighbour(-default-route)? /.test(key);
     this.state = this.record.alarm.state === 'open' ? 'active' : 'cleared';
@@ -126,7 +131,7 @@ export class Incident {
   /** Someone was told of it, and it ended only because its routes went. */
   get mayReturn(): boolean {
     const { severity, clearReason } = this.record.alarm;
-    return severity !== 'info' && clearReason === ROUTE_GONE;
+    return severity !== 'info' && (clearReason === ROUTE_GONE || clearReason === ROUTER_GONE);
   }
 
   /** How long bad routes have stood in all, so that pulses cannot dodge the hold. */
@@ -153,6 +158,7 @@ export class Incident {
 
   drop(prefix: PrefixId, reason: string): void {
     this.standing.delete(prefix);
+    if (prefix === this.shownPrefix) this.shownPrefix = undefined;
     this.exposure.release(prefix);
     this.ending = reason;
   }

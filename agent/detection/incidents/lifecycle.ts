@@ -1,12 +1,7 @@
 import { DAY, HOUR, MINUTE } from '../../../proto/text/time.js';
-import {
-  type Alarm,
-  type AlarmKind,
-  atLeast,
-  type EventType,
-  type Severity,
-} from '../../alarms/alarm.js';
-import { isInvalid } from '../../rpki/rpki-set.js';
+import { type Alarm, atLeast, type EventType, type Severity } from '../../alarms/alarm.js';
+import { findAspaViolation } from '../../rpki/aspa.js';
+import { isInvalid, type Validity } from '../../rpki/rpki-set.js';
 import type { PeerView } from '../../sessions/session.js';
 import type { PathId } from '../../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../../tables/prefix-index.js';
@@ -14,7 +9,7 @@ import type { DetectorContext } from '../context.js';
 import { validityOf } from '../route-change.js';
 import type { Assessment } from './assessment.js';
 import type { Grouping } from './grouping.js';
-import { type Incident, ROUTE_GONE } from './incident.js';
+import { type Incident, ROUTE_GONE, ROUTER_GONE } from './incident.js';
 import { isLoneOddity, isMilder, type Present, PresentReader } from './present.js';
 import type { IncidentRegister } from './register.js';
 
@@ -37,18 +32,12 @@ const NOT_HEARD_OF =
   'its router has not mentioned the route for a day, and would not report its end';
 /** How long a route must stand before it has become usual. */
 const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
-/** A lost session takes its routes silently, so standing incidents are also looked at unasked. */
+/** Time and a session's state change an incident too, so one that stands is also looked at unasked. */
 const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 30, critical: 10 };
 const UPDATE_INTERVAL = 5 * MINUTE;
 const STORE_INTERVAL = 2;
 /** Bounds one check: it looks each prefix up in each view. */
 const LOOKUPS_PER_CHECK = 60_000;
-const ORIGIN_KINDS: AlarmKind[] = [
-  'origin-hijack',
-  'subprefix-hijack',
-  'rpki-invalid',
-  'own-roa-invalid',
-];
 
 /** Takes an incident through its life: raised, escalated, updated, cleared, perhaps reopened. */
 export class Lifecycle {
@@ -99,8 +88,9 @@ export class Lifecycle {
       const oldest = this.findStanding(incident, cleared);
       if (oldest) {
         incident.lastSeenAt = now;
+        this.checkShownPrefix(incident, oldest.prefix);
         const heldUntil = Math.min(incident.urgentAt, now + hold - incident.stoodFor(now));
-        const dueAt = now < heldUntil && this.isPassedOn(incident) ? now : heldUntil;
+        const dueAt = now < heldUntil && this.endsHold(incident) ? now : heldUntil;
         const weighAt = Math.max(dueAt, incident.notBefore);
         if (now >= weighAt && this.grouping.merge(incident, oldest.path)) return;
         const isFollowed =
@@ -108,7 +98,9 @@ export class Lifecycle {
         const isUnfinished = !incident.exposure.isSettled || incident.milderSince < Infinity;
         if (now >= weighAt && (incident.needsWeighing || isFollowed || isUnfinished))
           this.weigh(incident, oldest.prefix);
-        checkAt(Math.min(now + CHECK_INTERVAL[alarm.severity], now < weighAt ? weighAt : Infinity));
+        const isWatched = incident.isOurs || alarm.severity === 'critical';
+        const interval = CHECK_INTERVAL[isWatched ? alarm.severity : 'info'];
+        checkAt(Math.min(now + interval, now < weighAt ? weighAt : Infinity));
       } else if (incident.standing.size > 0) checkAt(now + 1);
       else incident.on('routes-gone', now);
     }
@@ -127,8 +119,15 @@ export class Lifecycle {
     else checkAt(incident.lastSeenAt + RECURRENCE);
   }
 
+  private checkShownPrefix(incident: Incident, standing: PrefixId): void {
+    const { shownPrefix } = incident;
+    if (shownPrefix === undefined || shownPrefix === standing) return;
+    if (this.assessment.badRoutes(incident, shownPrefix).length === 0 && this.seesAbsence(incident))
+      incident.shownPrefix = undefined;
+  }
+
   /** An accepted route that pages does its harm at once, and so is not held. */
-  private isPassedOn(incident: Incident): boolean {
+  private endsHold(incident: Incident): boolean {
     const present = incident.isOurs ? this.reader.read(incident) : undefined;
     const isUrgent = present?.presentSeverity === 'critical' && present.acceptance === 'accepted';
     if (isUrgent) incident.urgentAt = 0;
@@ -185,6 +184,11 @@ export class Lifecycle {
     return record.alarm.peers.every(({ router, address }) => routers.showsAbsence(router, address));
   }
 
+  private reasonForAbsence({ views }: Incident): string {
+    const isAway = views.size > 0 && ![...views].some(({ session }) => session.site.connected);
+    return isAway ? ROUTER_GONE : ROUTE_GONE;
+  }
+
   private clear(incident: Incident): void {
     incident.on('delay-over', this.context.clock.now);
     incident.record.clear(incident.ending);
@@ -210,7 +214,7 @@ export class Lifecycle {
       const routes = this.assessment.badRoutes(incident, prefix, views);
       const ending =
         routes.length === 0
-          ? ROUTE_GONE
+          ? this.reasonForAbsence(incident)
           : this.reasonToClear(incident, prefix, routes[0].path, since);
       if (ending === undefined) return { ...routes[0], prefix };
       if (routes.length === 0) {
@@ -232,31 +236,50 @@ export class Lifecycle {
     since: number,
   ): string | undefined {
     const { rib, knowledge, clock } = this.context;
-    const { kind, severity, allowedBy, rpki } = incident.record.alarm;
+    const { severity, allowedBy } = incident.record.alarm;
     // What an allow rule covers for a while must not become usual through it.
     if (allowedBy !== null) return undefined;
     const validity = knowledge.rpki && validityOf(rib.prefixes.read(prefix), path, rib, knowledge);
-    const isAboutOrigin =
-      ORIGIN_KINDS.includes(kind) || (kind === 'neighbour-hijack' && rpki !== 'valid');
-    if (validity === 'valid' && isAboutOrigin) return 'a ROA now authorises the route';
-    const isRightful =
-      kind === 'neighbour-hijack' &&
-      !incident.stake.isGuarded &&
-      !isInvalid(validity ?? 'not-found');
-    if (isRightful && this.isRegistered(incident, prefix, path))
-      return "an object in the holder's registry now authorises the route";
+    const refutation = this.refutationOf(incident, prefix, path, validity);
+    if (refutation !== undefined) return refutation;
     const mayBeInvalid = validity === undefined || isInvalid(validity);
-    if (incident.permanent && (incident.isUrgent || incident.isBreach || mayBeInvalid))
+    if (incident.permanent && (incident.isGuarded || incident.isBreach || mayBeInvalid))
       return undefined;
     return clock.now - since > USUAL_AFTER[severity]
       ? 'the route has stood long enough to be usual'
       : undefined;
   }
 
+  private refutationOf(
+    incident: Incident,
+    prefix: PrefixId,
+    path: PathId,
+    validity: Validity | undefined,
+  ): string | undefined {
+    const { rib, knowledge } = this.context;
+    const claim = incident.exposure.claimOn(prefix);
+    if (validity === 'valid' && (claim === 'origin' || claim === 'roa'))
+      return 'a ROA now authorises the route';
+    if (validity === 'not-found' && claim === 'roa') return 'no ROA covers the route any more';
+    if (claim === 'aspa' && knowledge.rpki?.aspaCount) {
+      const hops = [...new Set(rib.paths.hops(path))];
+      if (!findAspaViolation(knowledge.rpki, hops, hops.length))
+        return 'the ASPAs now allow the route';
+    }
+    const mayBeRightful =
+      claim === 'origin' &&
+      incident.isNeighbours &&
+      !incident.stake.isGuarded &&
+      !isInvalid(validity ?? 'not-found');
+    return mayBeRightful && this.isRegistered(incident, prefix, path)
+      ? "an object in the holder's registry now authorises the route"
+      : undefined;
+  }
+
   private isRegistered({ record }: Incident, id: PrefixId, path: PathId): boolean {
     const { rib, knowledge } = this.context;
     const { irr, baseline } = knowledge;
-    if (!irr || record.alarm.evidence.at(0)?.code !== 'new-origin') return false;
+    if (!irr) return false;
     const prefix = rib.prefixes.read(id);
     const owned = baseline.closestOwned(id, prefix);
     const least = owned === NO_PREFIX ? 0 : rib.prefixes.read(owned).length;

@@ -18,7 +18,8 @@ import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import { MOST_VICTIMS } from '../evidence/corroboration.js';
 import { CRITICAL_WEIGHT, WARNING_WEIGHT } from '../findings.js';
-import { type Stake, weightOf } from '../verdict.js';
+import type { Stake } from '../verdict.js';
+import { weightOf } from '../weighing.js';
 import type { Assessment } from './assessment.js';
 import type { Sighting } from './exposure.js';
 import { type Incident, MASS_ROUTES } from './incident.js';
@@ -48,9 +49,12 @@ export class PresentReader {
     const situations = [...exposure.present()];
     if (situations.length === 0) return undefined;
     const isOld = this.context.clock.now > lastHeardAt + UNCONFIRMED_AFTER;
-    const weight = weightOf(record.alarm.evidence);
+    const { evidence } = record.alarm;
     const severities = situations.map((situation) => {
       const isMass = incident.isMass && 2 * situation.prefixes >= MASS_ROUTES;
+      const weight = weightOf(
+        evidence.filter(({ code }) => code !== 'watched' || situation.party.startsWith('own')),
+      );
       const ground = groundNow(situation.ground, situation.party, weight, isMass, incident);
       const severity = severityIn(ground, situation, incident);
       return isOld && situation.mayBeGone && severity === 'critical' ? 'warning' : severity;

@@ -2,17 +2,31 @@ import { overLimit } from '../../../proto/errors.js';
 import { LIMITS } from '../../../proto/limits.js';
 import { Prefix } from '../../../proto/prefix.js';
 import { unixTime } from '../../../proto/text/time.js';
-import { type Alarm, blankAlarm, type StoredAlarm, type Tracking } from '../../alarms/alarm.js';
+import {
+  type Alarm,
+  type AlarmKind,
+  blankAlarm,
+  LISTED_PREFIXES,
+  type StoredAlarm,
+  type Tracking,
+} from '../../alarms/alarm.js';
 import { alarmId } from '../../alarms/alarm-id.js';
 import type { PeerView } from '../../sessions/session.js';
 import type { PathId } from '../../tables/path-store.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import { AlarmRecord } from '../alarm-record.js';
 import type { DetectorContext } from '../context.js';
+import { CORROBORATING_CODES } from '../evidence/corroboration.js';
 import type { Stake, Verdict } from '../verdict.js';
 import { Incident } from './incident.js';
 import { Schedule } from './schedule.js';
 
+const ORIGIN_KINDS: AlarmKind[] = [
+  'origin-hijack',
+  'subprefix-hijack',
+  'rpki-invalid',
+  'own-roa-invalid',
+];
 const NONE: readonly Incident[] = [];
 
 /** The incidents that are followed: by key, and by the prefixes that they name. */
@@ -71,17 +85,15 @@ export class IncidentRegister {
     const { rib, clock } = this.context;
     const incident = this.create(tracking.key, {
       ...alarm,
-      prefixes: alarm.prefixes.slice(0, 100),
+      prefixes: alarm.prefixes.slice(0, LISTED_PREFIXES),
     });
-    incident.stake = stakeOf(alarm, tracking, incident.isUrgent);
+    incident.stake = stakeOf(alarm, tracking, incident.isGuarded);
     incident.isOurs = incident.stake.isGuarded || incident.isNeighbours;
     incident.isMass = tracking.isMass ?? false;
     incident.isSeenInside = alarm.outside === null;
     if (alarm.state === 'open') incident.reach = alarm.outside?.peers ?? 0;
     incident.weight = tracking.weight ?? 0;
-    incident.findings = alarm.evidence.filter(
-      ({ code }) => code !== 'peer-agreement' && code !== 'many-victims',
-    );
+    incident.findings = alarm.evidence.filter(({ code }) => !CORROBORATING_CODES.includes(code));
     incident.permanent = tracking.permanent ?? false;
     incident.lastHeardAt = incident.lastSeenAt = clock.fromCalendar(unixTime(alarm.updatedAt));
     incident.lastMessage = { at: clock.now, prefixCount: alarm.prefixCount };
@@ -90,6 +102,8 @@ export class IncidentRegister {
       const prefix = rib.prefixes.acquire(Prefix.parse(text));
       if (this.attach(incident, prefix) && alarm.state === 'open')
         incident.standing.set(prefix, clock.now);
+      if (text === alarm.example?.prefix && incident.standing.has(prefix))
+        incident.shownPrefix = prefix;
       incident.exposure.claim(prefix, incident.stake);
       rib.prefixes.release(prefix);
     }
@@ -174,12 +188,19 @@ export class IncidentRegister {
 }
 
 /** An older release stored no ground, but the severities that it stood for. */
-function stakeOf({ severity }: Alarm, tracking: Tracking, isUrgent: boolean): Stake {
-  const {
-    ground,
-    isGuarded = isUrgent || tracking.bounds?.least === 'critical',
-    bounds,
-  } = tracking;
+function stakeOf(
+  { severity, kind, prefixCount }: Alarm,
+  tracking: Tracking,
+  isOwn: boolean,
+): Stake {
+  const { ground, isGuarded = isOwn || tracking.bounds?.least === 'critical', bounds } = tracking;
   const isFact = [severity, bounds?.least, bounds?.ifAccepted].includes('critical');
-  return { ground: ground ?? (isFact ? 'fact' : 'guess'), isGuarded };
+  // Only one claim is stored, and a neighbour's alarm may hold both hijacks and leaks.
+  const isMixed = kind.startsWith('neighbour') && prefixCount > 1;
+  const claim = tracking.claim ?? (ORIGIN_KINDS.includes(kind) ? 'origin' : 'other');
+  return {
+    ground: ground ?? (isFact ? 'fact' : 'guess'),
+    isGuarded,
+    claim: isMixed ? 'other' : claim,
+  };
 }

@@ -1,45 +1,16 @@
 /** What belongs in no public table. What the operator has declared never counts. */
 import { isReservedAsn } from '../../../proto/asn.js';
-import { Prefix } from '../../../proto/prefix.js';
+import type { Prefix } from '../../../proto/prefix.js';
 import { sendsOnlyItsCone } from '../../sessions/role.js';
-import { PrefixMap } from '../../tables/prefix-map.js';
+import { purposeOf } from '../../tables/special-space.js';
 import type { RouteChange } from '../route-change.js';
 import { originSignature } from '../signature.js';
 import { found, type Suspicion } from '../suspicion.js';
 import { breach, type RuleContext } from './breach.js';
 import { against, sentText } from './neighbour-leak.js';
 
-/** IANA's special-purpose registries (RFC 6890), as far as they are not globally reachable. */
-const RESERVED = new PrefixMap(
-  Object.entries({
-    special: [
-      ...[
-        '0.0.0.0/8',
-        '10.0.0.0/8',
-        '100.64.0.0/10',
-        '127.0.0.0/8',
-        '169.254.0.0/16',
-        '172.16.0.0/12',
-      ],
-      ...['192.0.0.0/24', '192.88.99.0/24', '192.168.0.0/16', '198.18.0.0/15', '224.0.0.0/3'],
-      ...['2001:2::/48', '2001:10::/28', '3ffe::/16'],
-      // All but the global unicast of 2000::/3.
-      ...['::/3', '4000::/2', '8000::/1'],
-    ],
-    documentation: [
-      '192.0.2.0/24',
-      '198.51.100.0/24',
-      '203.0.113.0/24',
-      '2001:db8::/32',
-      '3fff::/20',
-    ],
-  }).flatMap(([purpose, texts]) =>
-    texts.map((text): [Prefix, string] => [Prefix.parse(text), purpose]),
-  ),
-);
-
 export function isBogonPrefix(prefix: Prefix, { network }: RuleContext): boolean {
-  return !prefix.isTooShort && RESERVED.match(prefix) !== undefined && !network.entriesFor(prefix);
+  return !prefix.isTooShort && purposeOf(prefix) !== undefined && !network.entriesFor(prefix);
 }
 
 /** A model knows a reserved AS only in a lab. */
@@ -63,7 +34,7 @@ export function neighbourBogon(route: RouteChange, context: RuleContext): Suspic
   const { way, prefix, hops } = route;
   const isLab =
     isReservedAsn(way.asn) &&
-    (RESERVED.match(prefix)?.[0] === 'documentation' || context.knowledge.model?.knows(way.asn));
+    (purposeOf(prefix) === 'documentation' || context.knowledge.model?.knows(way.asn));
   if (!sendsOnlyItsCone(way.role) || way.seen === 'returned' || way.seen === 'exported' || isLab)
     return undefined;
   // Behind a neighbour that has a private AS itself, further ones are no surprise.

@@ -1,10 +1,10 @@
 /** What the operator sends to an upstream or a peer: only its own and its customers' public routes. */
 import { isPrivateAsn } from '../../../proto/asn.js';
-import { isInternalSpace } from '../../../proto/prefix.js';
 import type { RoutingKind } from '../../alarms/alarm.js';
 import type { OwnPrefix } from '../../config/network-config.js';
 import { describeRole, isInferred, takesOnlyOurCone } from '../../sessions/role.js';
 import type { Neighbour } from '../../sessions/way.js';
+import { isInternalSpace } from '../../tables/special-space.js';
 import type { FindingCode } from '../findings.js';
 import type { RouteChange } from '../route-change.js';
 import { hopsSignature } from '../signature.js';
@@ -102,7 +102,8 @@ function undeclaredSender({
 
 function defaultRoute(it: Export): Suspicion | undefined {
   if (!it.route.prefix.isTooShort || it.entries) return undefined;
-  const text = `${it.sent}. A default route goes only to customers.`;
+  const what = it.route.prefix.length > 1 ? 'So large a cover' : 'A default route';
+  const text = `${it.sent}. ${what} goes only to customers.`;
   return it.fault('own-default-route', text, it.sending.receiver);
 }
 

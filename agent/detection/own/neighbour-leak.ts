@@ -22,11 +22,11 @@ interface Sign {
 
 /**
  * A customer, a peer or a route server's member has sent a route that is not its own or a customer's.
- * `isFirstTable` leaves out the weakest sign, which on a large peer's table would always be there.
+ * `isTable` leaves out the weakest sign, which on a large peer's table would always be there.
  */
 export function neighbourLeak(
   route: RouteChange,
-  isFirstTable: boolean,
+  isTable: boolean,
   context: RuleContext,
 ): Suspicion | undefined {
   const { network, knowledge } = context;
@@ -43,7 +43,7 @@ export function neighbourLeak(
     againstAspa(hops, sent, knowledge) ??
     (isWithinSet(route, knowledge)
       ? undefined
-      : outsideCone(hops, isFirstTable && role.name !== 'customer', isFirstTable, sent, knowledge));
+      : outsideCone(hops, isTable && role.name !== 'customer', isTable, sent, knowledge));
   return sign && against(route, 'neighbour-leak', hops, sign);
 }
 

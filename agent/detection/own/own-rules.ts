@@ -4,8 +4,8 @@ import { hugeCover, neighbourBogon } from './bogons.js';
 import type { RuleContext } from './breach.js';
 import { checkDeclaredPrefix } from './declared-prefixes.js';
 import { checkExport } from './exports.js';
+import { checkAnnouncedRoa } from './invalid-roa.js';
 import { neighbourDefault, neighbourLeak } from './neighbour-leak.js';
-import { checkAnnouncedRoa } from './own-rpki.js';
 import { isAuthorised } from './registered.js';
 import { checkPoisoning, checkReceiver } from './returned.js';
 import { isOnLentAddresses, isRoutineBlackhole } from './routine.js';
@@ -21,11 +21,7 @@ export interface Ruling {
 const ROUTINE: Ruling = { suspicions: [], rest: undefined };
 
 /** Holds a route against `[own]`. Every rule that applies is heard, so that none can hide another. */
-export function applyOwnRules(
-  route: RouteChange,
-  isFirstTable: boolean,
-  context: RuleContext,
-): Ruling {
+export function applyOwnRules(route: RouteChange, isTable: boolean, context: RuleContext): Ruling {
   const { network } = context;
   const { way, prefix, origin } = route;
   const entries = network.entriesFor(prefix);
@@ -49,7 +45,7 @@ export function applyOwnRules(
       prefix.isTooShort &&
       !entries &&
       (neighbourDefault(route, context) ?? hugeCover(route, context)),
-    !way.isInside && !prefix.isTooShort && neighbourLeak(route, isFirstTable, context),
+    !way.isInside && !prefix.isTooShort && neighbourLeak(route, isTable, context),
   );
   if (suspicions.length === 0 && hasEntered)
     suspicions.push(...present(neighbourBogon(route, context)));

@@ -2,7 +2,7 @@
 import { isPrivateAsn } from '../../../proto/asn.js';
 import { formatSetName } from '../../../proto/irr.js';
 import type { Prefix } from '../../../proto/prefix.js';
-import { MINUTE } from '../../../proto/text/time.js';
+import { HOUR, MINUTE } from '../../../proto/text/time.js';
 import type { Lack, Subject } from '../../irr/registry.js';
 import { isInvalid } from '../../rpki/rpki-set.js';
 import type { ReadRoute } from '../../sessions/fate.js';
@@ -13,6 +13,8 @@ import type { RuleContext } from './breach.js';
 
 /** An answer that is younger than this is not asked for again before an alarm. */
 export const JUST_ASKED = MINUTE;
+/** While an alarm stands, the registry's whole answer is renewed after this. */
+export const RENEW_AFTER = HOUR;
 
 export interface Unregistered {
   subject: Subject;

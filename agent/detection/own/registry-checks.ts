@@ -1,9 +1,7 @@
-/** Routes that a customer or member has not registered, and what the operator has not. */
-import { isPrivateAsn } from '../../../proto/asn.js';
-import { formatSetName } from '../../../proto/irr.js';
+/** Routes that a customer or member has not registered. */
 import type { Prefix } from '../../../proto/prefix.js';
 import { counted, someOf } from '../../../proto/text/printable.js';
-import { HOUR, MINUTE } from '../../../proto/text/time.js';
+import { MINUTE } from '../../../proto/text/time.js';
 import type { Alarm, AlarmKind } from '../../alarms/alarm.js';
 import type { Condition } from '../../alarms/conditions.js';
 import { severityOf } from '../../alarms/severity.js';
@@ -16,16 +14,16 @@ import { Way } from '../../sessions/way.js';
 import type { PrefixId } from '../../tables/prefix-index.js';
 import type { DetectorContext } from '../context.js';
 import { routeOf } from '../route-change.js';
-import { listed } from '../suspicion.js';
 import type { RuleContext } from './breach.js';
 import {
   answersToUs,
   describeLack,
-  describeObject,
   findUnregistered,
   JUST_ASKED,
+  RENEW_AFTER,
   type Unregistered,
 } from './registered.js';
+import { ownObjects, ownSet } from './own-objects.js';
 
 export const REGISTRY_KINDS: AlarmKind[] = [
   'neighbour-unregistered',
@@ -35,9 +33,8 @@ export const REGISTRY_KINDS: AlarmKind[] = [
 
 /** An alarm waits for the registry this long at most. */
 const LONGEST_WAIT = 20;
-/** While an alarm stands, the registry is asked again this often, and its whole answer after this. */
+/** While an alarm stands, the registry is asked again this often. */
 const ASK_AGAIN_AFTER = 15 * MINUTE;
-const RENEW_AFTER = HOUR;
 /** For each neighbour. The audit has all. */
 const MOST_SUSPECTS = 500;
 
@@ -220,55 +217,4 @@ export class RegistryChecks {
     });
     return routes.find(({ isAccepted }) => isAccepted) ?? routes.at(0);
   }
-}
-
-/** The declared prefixes for which no public origin has an object. */
-export function unregisteredOwn(
-  irr: Registry,
-  { network }: RuleContext,
-): { prefix: Prefix; origin: number }[] {
-  return network.config.prefixes.flatMap(({ prefix, origins }) => {
-    const announcers = origins.filter((asn) => !isPrivateAsn(asn));
-    const isLacking = announcers.every((asn) => irr.lackOf(irr.neighbour(asn), prefix, asn));
-    return announcers.length > 0 && !prefix.isTooLong && isLacking
-      ? { prefix, origin: announcers[0] }
-      : [];
-  });
-}
-
-export function customersOutsideOwnSet(irr: Registry, { network }: RuleContext): number[] {
-  const subject = irr.ownSet;
-  if (!subject || !irr.of(subject)) return [];
-  const declared = network.config.sessions.flatMap(({ role, asn }) =>
-    role === 'customer' ? (asn ?? []) : [],
-  );
-  return [...new Set([...network.config.customers, ...declared])].filter(
-    (asn) => !isPrivateAsn(asn) && !irr.hasMember(subject, asn),
-  );
-}
-
-function* ownObjects(irr: Registry, rules: RuleContext): Generator<Condition> {
-  const lacking = unregisteredOwn(irr, rules);
-  if (lacking.length === 0) return;
-  for (const { prefix } of lacking) irr.enquirer.lookUp(prefix, RENEW_AFTER);
-  const objects = lacking.map(({ prefix, origin }) => `"${describeObject(prefix, origin)}"`);
-  yield {
-    kind: 'own-route-unregistered',
-    severity: severityOf('untidy', 'own'),
-    text: `No registry has ${someOf(objects)}. An upstream that builds its filters from them drops such a route.`,
-    details: { prefixes: lacking.map(({ prefix }) => prefix.toString()) },
-  };
-}
-
-function* ownSet(irr: Registry, rules: RuleContext): Generator<Condition> {
-  const [subject, lacking] = [irr.ownSet, customersOutsideOwnSet(irr, rules)];
-  if (!subject || lacking.length === 0) return;
-  irr.enquirer.refresh(subject, RENEW_AFTER);
-  const isMissing = irr.of(subject)?.missing.length === subject.sets.length;
-  yield {
-    kind: 'own-as-set-incomplete',
-    severity: severityOf('untidy', 'own'),
-    text: `Your as-set ${subject.sets.map(formatSetName).join(' and ')} ${isMissing ? 'is missing or empty, and so ' : ''}lacks your customer ${listed(lacking.slice(0, 20))}, whose routes your upstreams may drop.`,
-    details: { responsible: lacking },
-  };
 }

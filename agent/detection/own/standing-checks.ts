@@ -1,4 +1,4 @@
-import { DAY, MINUTE, unixTime } from '../../../proto/text/time.js';
+import { DAY, MINUTE } from '../../../proto/text/time.js';
 import type { Alarm, StoredAlarm } from '../../alarms/alarm.js';
 import { type Condition, ConditionAlarms } from '../../alarms/conditions.js';
 import type { Config } from '../../config/config.js';
@@ -84,9 +84,9 @@ export class StandingChecks {
       this.rpkiConditions = rpki ? this.ownRpki.conditions(network, rpki, clock) : [];
     }
     const awaitsRpki = (source.file ?? source.rtr) !== undefined && !rpki;
-    const isUndecided = (alarm: Alarm): boolean => {
+    const isUndecided = (alarm: Alarm, inDoubtFor: number): boolean => {
       if (RPKI_KINDS.includes(alarm.kind)) return awaitsRpki;
-      if (clock.calendar > unixTime(alarm.openedAt) + LONGEST_DOUBT) return false;
+      if (inDoubtFor > LONGEST_DOUBT) return false;
       if (REGISTRY_KINDS.includes(alarm.kind)) return this.registry.isUndecided(alarm);
       if (SESSION_KINDS.includes(alarm.kind)) return this.sessionTrouble.isUndecided(alarm);
       return (

@@ -1,6 +1,12 @@
 import { counted } from '../../../proto/text/printable.js';
 import { unixTime } from '../../../proto/text/time.js';
-import { type Alarm, blankAlarm, MERGED, type StoredAlarm } from '../../alarms/alarm.js';
+import {
+  LISTED_PREFIXES,
+  type Alarm,
+  blankAlarm,
+  MERGED,
+  type StoredAlarm,
+} from '../../alarms/alarm.js';
 import { alarmId } from '../../alarms/alarm-id.js';
 import { WINDOW } from '../../scoring/score-threshold.js';
 import { AlarmRecord } from '../alarm-record.js';
@@ -80,7 +86,7 @@ export class Correlator {
 
   restore({ alarm }: StoredAlarm): void {
     if (alarm.state === 'cleared') return;
-    const anomaly = this.track({ ...alarm, prefixes: alarm.prefixes.slice(0, 100) });
+    const anomaly = this.track({ ...alarm, prefixes: alarm.prefixes.slice(0, LISTED_PREFIXES) });
     anomaly.prefixes = new Set(alarm.prefixes);
     anomaly.lastChangeAt = this.context.clock.fromCalendar(unixTime(alarm.updatedAt));
     anomaly.blame = blameOf(alarm.responsible, anomaly.lastChangeAt);

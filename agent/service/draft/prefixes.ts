@@ -1,4 +1,5 @@
-import { comparePrefixes, isInternalSpace, Prefix } from '../../../proto/prefix.js';
+import { comparePrefixes, Prefix } from '../../../proto/prefix.js';
+import { isInternalSpace } from '../../tables/special-space.js';
 import type { OwnDraft } from '../../config/first-config.js';
 import { BLACKHOLE_TAG } from '../../tables/path-store.js';
 import type { Survey, Tables } from './survey.js';
