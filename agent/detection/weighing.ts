@@ -12,7 +12,8 @@ export function weigh(evidence: Evidence, fault: Fault, fitted: FittedWeights): 
         0,
       )
     : setWeightOf(evidence, fault);
-  return { code: code.split(':')[0], weight: tenths(weight), text };
+  const grade = code.indexOf(':');
+  return { code: grade < 0 ? code : code.slice(0, grade), weight: tenths(weight), text };
 }
 
 export function setWeightOf({ code }: Evidence, fault: Fault): number {

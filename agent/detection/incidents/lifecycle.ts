@@ -32,7 +32,7 @@ const NOT_HEARD_OF =
   'its router has not mentioned the route for a day, and would not report its end';
 /** How long a route must stand before it has become usual. */
 const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
-/** Time and a session's state change an incident too, so one that stands is also looked at unasked. */
+/** Time and a session's state change an incident too, so the operator's are often looked at unasked. */
 const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 30, critical: 10 };
 const UPDATE_INTERVAL = 5 * MINUTE;
 const STORE_INTERVAL = 2;
@@ -98,8 +98,7 @@ export class Lifecycle {
         const isUnfinished = !incident.exposure.isSettled || incident.milderSince < Infinity;
         if (now >= weighAt && (incident.needsWeighing || isFollowed || isUnfinished))
           this.weigh(incident, oldest.prefix);
-        const isWatched = incident.isOurs || alarm.severity === 'critical';
-        const interval = CHECK_INTERVAL[isWatched ? alarm.severity : 'info'];
+        const interval = CHECK_INTERVAL[incident.isOurs ? alarm.severity : 'info'];
         checkAt(Math.min(now + interval, now < weighAt ? weighAt : Infinity));
       } else if (incident.standing.size > 0) checkAt(now + 1);
       else incident.on('routes-gone', now);
