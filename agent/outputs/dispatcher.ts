@@ -64,7 +64,10 @@ export class Dispatcher {
     this.outboxes = outboxes;
     for (const outbox of outboxes) {
       const predecessor = predecessorOf(outbox, before, outboxes);
-      if (predecessor) orElse(() => outbox.succeed(predecessor), undefined);
+      if (predecessor)
+        orElse(() => {
+          outbox.succeed(predecessor);
+        }, undefined);
     }
     const configured = outboxes.flatMap(({ queues }) => queues);
     for (const name of orElse(() => queue.orphans(configured), []))

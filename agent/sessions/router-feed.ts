@@ -1,8 +1,7 @@
 import type { Update } from '../../proto/bgp/update.js';
 import type { BeamwatchError } from '../../proto/errors.js';
 import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
-import type { FeedSink, RouterIdentity } from '../../proto/feed/sink.js';
-import type { UpdateQueue } from '../../proto/feed/update-queue.js';
+import type { ComingUpdates, FeedSink, RouterIdentity } from '../../proto/feed/sink.js';
 import type { Router } from './router.js';
 
 const NAMELESS: RouterIdentity = { sysName: '', sysDescr: '' };
@@ -36,7 +35,7 @@ export class RouterFeed implements FeedSink {
     this.sender().peerDown(peer, down);
   }
 
-  expect(coming: UpdateQueue): void {
+  expect(coming: ComingUpdates): void {
     this.router?.expect(coming);
   }
 

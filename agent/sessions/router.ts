@@ -3,8 +3,7 @@ import { familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
 import type { Update } from '../../proto/bgp/update.js';
 import { type BeamwatchError, overLimit } from '../../proto/errors.js';
 import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
-import type { RouterIdentity } from '../../proto/feed/sink.js';
-import type { UpdateQueue } from '../../proto/feed/update-queue.js';
+import type { ComingUpdates, RouterIdentity } from '../../proto/feed/sink.js';
 import { LIMITS } from '../../proto/limits.js';
 import { FAMILIES, type Prefix } from '../../proto/prefix.js';
 import { DAY } from '../../proto/text/time.js';
@@ -175,7 +174,7 @@ export class Router implements Site {
       );
   }
 
-  expect({ entries, count }: UpdateQueue): void {
+  expect({ entries, count }: ComingUpdates): void {
     const { scout, observer } = this.context.monitor;
     scout.begin();
     for (let i = 0; i < count; i++) {

@@ -1,7 +1,7 @@
 import { Update } from '../bgp/update.js';
 import { BeamwatchError } from '../errors.js';
 import type { Peer, View } from './peer.js';
-import type { FeedSink } from './sink.js';
+import type { ComingUpdates, FeedSink } from './sink.js';
 
 /** Enough for the sink to overlap its waits for memory, and few enough to stay in the cache. */
 export const QUEUE_LENGTH = 32;
@@ -15,7 +15,7 @@ const NOBODY: Peer = {
   localAsn: undefined,
 };
 
-export class QueuedUpdate {
+class QueuedUpdate {
   peer = NOBODY;
   view: View = 'pre-policy';
   /** Unix seconds, or 0 when the router gives none. */
@@ -26,7 +26,7 @@ export class QueuedUpdate {
 }
 
 /** UPDATEs that are decoded, and held back so that the sink can read ahead. */
-export class UpdateQueue {
+class UpdateQueue implements ComingUpdates {
   count = 0;
   readonly entries = Array.from({ length: QUEUE_LENGTH }, () => new QueuedUpdate());
 
