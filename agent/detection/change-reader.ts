@@ -52,7 +52,7 @@ export class ChangeReader {
       this.history.noteChange(prefixId, this.context.clock.now, true);
   }
 
-  describe(event: RouteEvent): RouteChange {
+  describe(event: RouteEvent, replacesSuspect: boolean): RouteChange {
     const {
       rib,
       knowledge,
@@ -70,6 +70,7 @@ export class ChangeReader {
 
     const route = describeChange(event, rib, knowledge, before, {
       displaced,
+      replacesHarmless: event.cause === 'change' && event.replacesLive && !replacesSuspect,
       followsFailure: this.history.hasFailed(prefixId, now),
       isAbandoned: this.isAbandoned(event),
       calm: this.history.calmOf(prefixId, now),

@@ -164,7 +164,7 @@ export class EvidenceDetector implements Detector {
       network.concerns(event) ||
       (isTable && network.watchesRoute(prefix, rib.paths.origin(path)));
     if (!isConcerned) return undefined;
-    const route = this.reader.describe(event);
+    const route = this.reader.describe(event, this.incidents.replacesSuspect(event));
     const { suspicions, rest } = applyOwnRules(route, isTable, this.rules);
     if (rest && trust === 'whole')
       suspicions.push(...present(rpkiInvalid({ ...rest, owner: undefined }, knowledge)));

@@ -99,12 +99,7 @@ export const FINDINGS = {
   scrubber: circumstantial(set(-3, 'Its customers ask it to do this.')),
   'too-long': circumstantial(set(-3, "It is mostly somebody's internal route.")),
   'in-aggregate': circumstantial(set(-3, 'The parts of an aggregate have origins of their own.')),
-  'origin-roles': circumstantial(
-    speaksAgainst(
-      'Addresses move between similar small networks.',
-      along('typical distances', 0.5, 0.35, 0.2),
-    ),
-  ),
+  'prepend-count': circumstantial(set(-3, 'Some routers take a count where others take a path.')),
 
   // A new link
   'new-link': speaksFor('Networks sign with new providers every day.'),

@@ -46,6 +46,8 @@ export interface Score {
 export interface Circumstances {
   /** The earlier route, if it was usual. An excuse rests only on what stood before the suspect. */
   displaced: Route | undefined;
+  /** It takes the place of a route to the same prefix that stood until now, and was no cause to warn. */
+  replacesHarmless: boolean;
   /** A usual route to the prefix was withdrawn within the hour. */
   followsFailure: boolean;
   /** Other peers have tables like this one's, and none of them has a usual route to the prefix. */
@@ -73,8 +75,6 @@ export interface RouteChange extends Route, Circumstances {
   before: Route | undefined;
   /** It has just been announced, and is no part of a table or a review. */
   isLive: boolean;
-  /** It takes the place of a route to the same prefix that stood until now. */
-  replacesLive: boolean;
   /** The usual origin of the prefix or, for a new prefix, of its closest cover. */
   owner: { asn: number; prefix: Prefix } | undefined;
   /** The prefix, or a cover that vouches for it, has had this origin. */
@@ -172,7 +172,6 @@ export function describeChange(
     doubtedLinks: hops.length - 1,
     before,
     isLive: event.cause === 'change',
-    replacesLive: event.cause === 'change' && event.replacesLive,
     owner: owner === undefined ? undefined : { asn: owner, prefix: prefixes.read(owned) },
     originIsUsual:
       baseline.hasOrigin(event.prefixId, prefix, origin) || prefixes.coversOf(prefix).some(vouches),
@@ -181,6 +180,7 @@ export function describeChange(
     mayBeOld: circumstances.mayBeOld,
     isDeclared: false,
     displaced: circumstances.displaced,
+    replacesHarmless: circumstances.replacesHarmless,
     followsFailure: circumstances.followsFailure,
     isAbandoned: circumstances.isAbandoned,
     calm: circumstances.calm,

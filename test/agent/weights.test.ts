@@ -96,12 +96,25 @@ t.test('a new more-specific with a valley, or a new link anywhere, warns', async
   }
 });
 
-t.test('similar roles do not excuse taking the very prefix of a stranger', async (t) => {
+t.test("similar roles do not excuse taking a stranger's prefix, or a part of it", async (t) => {
   const twins = changed({ distance: (a, b) => (a === b ? 0 : 0.01) });
   const path = internet.path(peer.asn, attacker);
-  t.ok(findings(settled(twins), PART, path).includes('origin-roles'));
-  t.notOk(findings(settled(twins), PREFIX, path).includes('origin-roles'));
-  t.equal(settled(twins).announce(peer, PREFIX, path).wait(60).loud.length, 1);
+  for (const prefix of [PREFIX, PART])
+    t.equal(settled(twins).announce(peer, prefix, path).wait(60).loud.length, 1, prefix);
+});
+
+t.test('a count of prepends that was written as an AS is no hijack when it changes', async (t) => {
+  const loud = (path) =>
+    new Lab({ model })
+      .send(tablesOf([peer]))
+      .wait(HOUR)
+      .announce(peer, '11.0.0.0/24', [...internet.path(peer.asn, victim), 2])
+      .wait(HOUR)
+      .announce(peer, '11.0.0.0/24', path)
+      .wait(60)
+      .loud.filter(({ kind }) => kind === 'origin-hijack').length;
+  t.equal(loud([...internet.path(peer.asn, victim), 3]), 0);
+  t.equal(loud([...internet.path(peer.asn, attacker), 3]), 1);
 });
 
 t.test('a longer path is less preferred only where it pays no better', async (t) => {
@@ -133,9 +146,18 @@ t.test("a new last link weighs more for a part of a network's prefixes", async (
 
 t.test('a route is judged when it comes, and again only if it has been away', async (t) => {
   const [path, other] = [0, 1].map((i) => internet.path(backbones[i], attacker));
-  const lab = settled().announce(peer, PREFIX, path);
+  const siblings = changed({ sameOrganisation: (a, b) => a + b === victim + attacker });
+  const lab = settled(siblings).announce(peer, PREFIX, path);
   t.ok(findings(lab, PREFIX, [peer.asn, ...other]).includes('judged-before'));
   t.notOk(findings(lab.withdraw(peer, PREFIX), PREFIX, path).includes('judged-before'));
+});
+
+t.test('a moment under a graver suspicion does not launder a hijack', async (t) => {
+  const leaked = [peer.asn, regionals[4], ...internet.path(backbones[1], attacker)];
+  const lab = settled().announce(peer, PART, leaked).wait(5);
+  t.match(lab.alarms, [{ kind: 'route-leak' }]);
+  lab.announce(peer, PART, internet.path(peer.asn, attacker));
+  t.match(lab.wait(60).loud, [{ kind: 'subprefix-hijack', responsible: [attacker] }]);
 });
 
 t.test('a more-specific that also comes by a usual path is no forgery', async (t) => {

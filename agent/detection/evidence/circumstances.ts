@@ -58,10 +58,10 @@ export function noRouteBefore({ before, source, lacksTable }: RouteChange): Evid
 
 /** The route that it replaces had these hops too, and was judged in the circumstances of its coming. */
 export function judgedBefore(
-  { before, replacesLive }: RouteChange,
+  { before, replacesHarmless }: RouteChange,
   hops: number[],
 ): Evidence | undefined {
-  if (!before || !replacesLive) return undefined;
+  if (!before || !replacesHarmless) return undefined;
   const at = before.hops.indexOf(hops[0]);
   return at >= 0 && hops.every((asn, i) => before.hops[at + i] === asn)
     ? found(

@@ -8,13 +8,16 @@ import { kinship } from './kinship.js';
 import { moreSpecific } from './more-specific.js';
 import { newLinksOf } from './new-link.js';
 import { originValidity } from './origin-validity.js';
-import { originRoles, roleDifference } from './role-difference.js';
-import { strangeAs } from './strange-as.js';
+import { roleDifference } from './role-difference.js';
+import { prependCount, strangeAs } from './strange-as.js';
 
 /** Networks whose business is to announce others' prefixes during an attack, and scrub the traffic. */
 const SCRUBBERS = new Set([10690, 13335, 19551, 19905, 26415, 32787, 45474, 55002, 197068, 200020]);
 
-/** An AS originates address space that has been another's. */
+/**
+ * An AS originates address space that has been another's. That the two are close in routing role is no
+ * excuse: the distance of two small networks differs too much from one training to the next.
+ */
 export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion | undefined {
   const { owner, origin, hops, prefix } = route;
   if (!owner || route.originIsUsual) return undefined;
@@ -50,6 +53,7 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
         route.displaced?.isAggregate &&
         found('in-aggregate', `AS${owner.asn} only aggregates these addresses for other networks.`),
       strangeAs(origin, model),
+      prependCount(route),
       addressTies(route, vouched, knowledge),
       (route.isLive || route.lacksTable) && noRouteBefore(route),
       route.before?.prefix.length !== prefix.length && samePath(route),
@@ -60,7 +64,6 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       route.isAbandoned &&
         route.followsFailure &&
         found('hand-over', `AS${owner.asn} had withdrawn the prefix everywhere.`),
-      announcer === origin && originRoles(route, owner.asn, model),
       roleDifference(route, model),
     ),
   };

@@ -4,7 +4,6 @@ import {
   PROVIDER,
   type Relationship,
   RELATIONSHIP_NAMES,
-  UNRELATED,
 } from '../../../proto/bundle/topology.js';
 import type { Model } from '../../scoring/model.js';
 import type { FindingCode } from '../findings.js';
@@ -14,9 +13,6 @@ import { type Evidence, found, present } from '../suspicion.js';
 /** So many of an AS's neighbours stand for all, so that a large one is not close to everybody. */
 const MOST_COMPARED = 32;
 const MOST_REMEMBERED = 4096;
-/** Origins that are further apart than this have nothing to say for each other. */
-const CLOSE_ROLES = 0.5;
-const MOST_CUSTOMERS_OF_SMALL = 20;
 
 /** Many routes come over one new link. */
 const remembered = new WeakMap<Model, Map<string, Evidence[]>>();
@@ -37,29 +33,6 @@ export function roleDifference(
       : ` They part at AS${was} and AS${is}, whose roles differ by ${model.distance(was, is).toFixed(1)}.`;
   const text = `The paths differ by ${score.value.toFixed(1)} in routing roles, against a threshold of ${score.threshold.toFixed(1)}.${parting}`;
   return found('role-difference', text, score.value / score.threshold);
-}
-
-/**
- * Addresses move honestly between small networks that sit close together. Large ones all do, and no
- * likeness explains taking a prefix, as it is, from a network with which one has no link.
- */
-export function originRoles(
-  { origin, before, isMoreSpecific, usesRoles }: RouteChange,
-  owner: number,
-  model: Model | undefined,
-): Evidence | undefined {
-  if (!usesRoles || !model?.knows(origin) || !model.knows(owner)) return undefined;
-  if (before && !isMoreSpecific && model.relationship(origin, owner) === UNRELATED)
-    return undefined;
-  if (model.customerCount(origin) > MOST_CUSTOMERS_OF_SMALL) return undefined;
-  const share = model.distance(origin, owner) / model.facts.typicalDistance;
-  if (share > CLOSE_ROLES || Math.min(model.customerCount(origin), model.customerCount(owner)) > 0)
-    return undefined;
-  return found(
-    'origin-roles',
-    `The two origins are ${percent(share)} as far apart in routing role as two random ASes.`,
-    share,
-  );
 }
 
 /** A network's new provider mostly resembles one that it has, and a new customer the others. */

@@ -120,6 +120,16 @@ export class IncidentTracker {
     return isAlarmed;
   }
 
+  /** Only a route's gravest suspicion is followed, so the others are open again when it is replaced. */
+  replacesSuspect({ source, prefixId, oldPath, replacesLive }: RouteEvent): boolean {
+    return (
+      replacesLive &&
+      this.register
+        .holding(source, prefixId, oldPath)
+        .some(({ weight }) => weight >= WARNING_WEIGHT)
+    );
+  }
+
   /**
    * Whether a new route may show a breach to be none, or over: it bears the breach's mark
    * without being one, or it comes from where the prefix may well come from.
