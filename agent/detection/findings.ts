@@ -124,7 +124,7 @@ export const FINDINGS = {
   valley: speaksFor('Relationships are inferred, and some are wrong.'),
   'to-provider': speaksFor('Peerings are the least certain relationships.'),
   'wide-reach': set(1.5, "The core takes a customer's route to the whole Internet."),
-  'unknown-sender': set(0, 'The path is leaked or forged, and the new link is weighed by itself.'),
+  'unknown-sender': speaksFor('A valley over an unknown link is leaked or forged.'),
   'usual-sender': circumstantial(speaksAgainst('The sender is probably a customer.')),
   'usual-receiver': circumstantial(speaksAgainst('The receiver is probably a customer.')),
 
