@@ -93,7 +93,7 @@ t.test(
       config: '[own]\nas = 64500\nupstreams = [64496]\ncustomers = [64501]',
     });
     const network = await createNetwork(t, agent.port);
-    await network.announce('10.9.0.0/16', '64502');
+    await network.announce('9.9.0.0/16', '64502');
     await network.startRouters();
     const { routers } = await agent.statusWhen(
       'both tables',
@@ -108,7 +108,7 @@ t.test(
     );
     t.same(agent.alarms(), []);
 
-    for (const prefix of ['10.0.0.0/16', '10.1.0.0/16'])
+    for (const prefix of ['9.0.0.0/16', '9.1.0.0/16'])
       await network.announce(prefix, '64496,64511');
     await until('both routers to report both', () =>
       agent
