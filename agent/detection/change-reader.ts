@@ -5,11 +5,17 @@ import type { PeerView } from '../sessions/session.js';
 import { sendsOnlyItsCone } from '../sessions/role.js';
 import type { RouteEvent } from '../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
-import type { PrefixId } from '../tables/prefix-index.js';
+import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import type { DetectorContext } from './context.js';
 import { isUsualPath } from './evidence/usual-route.js';
 import { PrefixHistory } from './prefix-history.js';
-import { describeChange, routeBefore, type RouteChange } from './route-change.js';
+import {
+  describeChange,
+  routeBefore,
+  type RouteChange,
+  routeOf,
+  type Score,
+} from './route-change.js';
 
 const START_THRESHOLD = 1;
 /** A full table has about ten. */
@@ -41,7 +47,7 @@ export class ChangeReader {
 
   noteUsual(event: RouteEvent): void {
     if (!event.isChange || event.source.isOutside) return;
-    const score = this.score(event);
+    const score = this.difference(event.oldPath, event.path);
     // A score of zero is a change of prepending alone.
     if (score !== 0) this.history.noteChange(event.prefixId, this.context.clock.now, false);
     if (score > 0) this.threshold.observe(score);
@@ -64,8 +70,6 @@ export class ChangeReader {
       oldPath === NO_PATH ? 0 : routers.ways.read(source, oldPath, prefix.family).start;
     const before = routeBefore(event, oldStart, rib, knowledge);
     const displaced = this.wasUsual(source, oldPrefixId, oldPath) ? before : undefined;
-    const unit = knowledge.model?.facts.typicalDistance ?? NaN;
-    const score = this.usesRoles ? this.score(event) : NaN;
     const lacksTable = (view: PeerView): boolean => this.lacksTable(view, prefix.family);
 
     const route = describeChange(event, rib, knowledge, before, {
@@ -76,24 +80,47 @@ export class ChangeReader {
       calm: this.history.calmOf(prefixId, now),
       lacksTable: lacksTable(source),
       mayBeOld: routers.views().every(lacksTable),
-      score: Number.isNaN(score)
-        ? undefined
-        : { value: score * unit, threshold: this.threshold.value * unit },
+      score: event.isChange ? this.scoreOf(oldPath, event.path) : undefined,
       usesRoles: this.usesRoles,
     });
+    if (route.isMoreSpecific) this.compareWithCover(route);
     return event.source.isOutside && !route.owner
       ? { ...route, ...this.outsideOwner(route, prefixId) }
       : route;
   }
 
-  /** In multiples of the typical distance; NaN if there is no change or no model. */
-  private score(event: RouteEvent): number {
+  /** A more-specific takes its cover's traffic, whatever route to it has come and gone before. */
+  private compareWithCover(route: RouteChange): void {
+    const { rib, knowledge, routers } = this.context;
+    const { source, prefix } = route;
+    const orStale = source.dump(prefix.family).running;
+    const id = source.table.closestCover(prefix, orStale);
+    if (id === NO_PREFIX) return;
+    const path = source.table.anyPath(id, orStale);
+    const { start } = routers.ways.read(source, path, prefix.family);
+    if (start === rib.paths.length(path)) return;
+    const cover = routeOf(rib.prefixes.read(id), path, start, rib, knowledge);
+    route.coverHops = cover.hops;
+    if (route.displaced || !route.isLive || !this.wasUsual(source, id, path)) return;
+    route.displaced = cover;
+    route.score = this.scoreOf(path, route.path);
+  }
+
+  private scoreOf(oldPath: PathId, path: PathId): Score | undefined {
+    const { model } = this.context.knowledge;
+    if (!model || !this.usesRoles) return undefined;
+    const unit = model.facts.typicalDistance;
+    return { value: this.difference(oldPath, path) * unit, threshold: this.threshold.value * unit };
+  }
+
+  /** In multiples of the typical distance; NaN if there is no model. */
+  private difference(oldPath: PathId, path: PathId): number {
     const { model } = this.context.knowledge;
     if (this.scorer?.model !== model)
       this.scorer =
         model && new PathScorer(model, this.context.rib.paths, { keepPrepending: false });
-    if (!this.scorer || !event.isChange) return NaN;
-    return this.scorer.score(event.oldPath, event.path) / this.scorer.model.facts.typicalDistance;
+    if (!this.scorer) return NaN;
+    return this.scorer.score(oldPath, path) / this.scorer.model.facts.typicalDistance;
   }
 
   private wasUsual(source: PeerView, prefixId: PrefixId, path: PathId): boolean {

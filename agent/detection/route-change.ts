@@ -81,6 +81,8 @@ export interface RouteChange extends Route, Circumstances {
   originIsUsual: boolean;
   /** A prefix not seen before that lies inside one that was. It draws all of that traffic. */
   isMoreSpecific: boolean;
+  /** For a more-specific, the hops of this peer's route to its closest cover. */
+  coverHops: number[] | undefined;
   /** It lies in a declared or watched prefix, which has a holder whether or not a table shows one. */
   isDeclared: boolean;
 }
@@ -176,6 +178,7 @@ export function describeChange(
     originIsUsual:
       baseline.hasOrigin(event.prefixId, prefix, origin) || prefixes.coversOf(prefix).some(vouches),
     isMoreSpecific: owned !== NO_PREFIX && owned !== event.prefixId,
+    coverHops: undefined,
     lacksTable: circumstances.lacksTable,
     mayBeOld: circumstances.mayBeOld,
     isDeclared: false,

@@ -199,16 +199,11 @@ export class RouteMonitor {
   }
 
   private findCover(event: RouteEvent): void {
-    const { prefixes } = this.rib;
+    const { source, prefix } = event;
     // In a repeated dump the cover may still be a stale route.
-    const orStale = event.source.dump(event.prefix.family).running;
-    for (let i = prefixes.findCovering(event.prefix) - 1; i >= 0; i--) {
-      const cover = prefixes.covering[i];
-      const path: PathId = event.source.table.anyPath(cover, orStale);
-      if (path === NO_PATH || prefixes.isDefault(cover)) continue;
-      event.oldPath = path;
-      event.oldPrefixId = cover;
-      return;
-    }
+    const orStale = source.dump(prefix.family).running;
+    event.oldPrefixId = source.table.closestCover(prefix, orStale);
+    if (event.oldPrefixId !== NO_PREFIX)
+      event.oldPath = source.table.anyPath(event.oldPrefixId, orStale);
   }
 }

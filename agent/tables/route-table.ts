@@ -10,9 +10,10 @@
  */
 import { overLimit } from '../../proto/errors.js';
 import { LIMITS } from '../../proto/limits.js';
+import type { Prefix } from '../../proto/prefix.js';
 import { Column } from './column.js';
 import { NO_PATH, type PathId, PathStore } from './path-store.js';
-import { type PrefixId, PrefixIndex } from './prefix-index.js';
+import { NO_PREFIX, type PrefixId, PrefixIndex } from './prefix-index.js';
 
 const STALE = 1;
 const AGED = 2;
@@ -139,6 +140,16 @@ export class RouteTable {
       if (orStale) found ||= entry >> STATE_BITS;
     }
     return found;
+  }
+
+  /** The longest shorter prefix to which it has a route, a default route aside. */
+  closestCover(prefix: Prefix, orStale: boolean): PrefixId {
+    const { prefixes } = this.rib;
+    for (let i = prefixes.findCovering(prefix) - 1; i >= 0; i--) {
+      const cover = prefixes.covering[i];
+      if (this.anyPath(cover, orStale) !== NO_PATH && !prefixes.isDefault(cover)) return cover;
+    }
+    return NO_PREFIX;
   }
 
   livePaths(prefix: PrefixId): PathId[] {

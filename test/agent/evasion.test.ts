@@ -119,13 +119,21 @@ t.test('adding moves to an attack never lowers its severity', async (t) => {
   t.doesNotThrow(() => fc.assert(property, { seed: 1, numRuns: 60 }));
 });
 
+t.test('a forged part that comes again is not excused by its own earlier route', async (t) => {
+  const lab = new Lab({ model }).send(tablesOf()).wait(HOUR);
+  blip(lab, ...ATTACKS.forged).wait(200);
+  lab.announce(peer, ...ATTACKS.forged).wait(60);
+  const codes = lab.loud.flatMap(({ evidence }) => evidence.map(({ code }) => code));
+  t.same([codes.includes('more-specific'), codes.includes('same-path')], [true, false]);
+});
+
 t.test(
   'a link becomes usual by the hours that it has stood, in one spell or several',
   async (t) => {
     const isUsualAfter = (spells, hours) => {
       const lab = new Lab({ model }).send(tablesOf()).wait(HOUR);
       for (let i = 0; i < spells; i++)
-        blip(lab, PART, [...HIJACK, victim], hours * HOUR).wait(2 * DAY);
+        blip(lab, PREFIX, [...HIJACK, victim], hours * HOUR).wait(2 * DAY);
       return lab.pipeline.knowledge.baseline.hasLink(attacker, victim);
     };
     t.same([isUsualAfter(1, 20), isUsualAfter(2, 15), isUsualAfter(10, 0.9)], [false, true, false]);

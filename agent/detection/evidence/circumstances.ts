@@ -31,8 +31,8 @@ export function circumstances(route: RouteChange): Evidence[] {
   );
 }
 
-export function samePath({ isMoreSpecific, before, hops }: RouteChange): Evidence | undefined {
-  return isMoreSpecific && before?.hops.join() === hops.join()
+export function samePath({ coverHops, hops }: RouteChange): Evidence | undefined {
+  return coverHops?.join() === hops.join()
     ? found('same-path', 'Its cover already takes the same path.')
     : undefined;
 }

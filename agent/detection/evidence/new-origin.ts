@@ -56,7 +56,7 @@ export function newOrigin(route: RouteChange, knowledge: Knowledge): Suspicion |
       prependCount(route),
       addressTies(route, vouched, knowledge),
       (route.isLive || route.lacksTable) && noRouteBefore(route),
-      route.before?.prefix.length !== prefix.length && samePath(route),
+      samePath(route),
       // A route that led through the owner was another matter.
       route.before?.origin === origin &&
         !route.before.hops.includes(owner.asn) &&
