@@ -14,7 +14,7 @@ import {
   routeBefore,
   type RouteChange,
   routeOf,
-  type Score,
+  type OldRoute,
 } from './route-change.js';
 
 const START_THRESHOLD = 1;
@@ -80,7 +80,7 @@ export class ChangeReader {
       calm: this.history.calmOf(prefixId, now),
       lacksTable: lacksTable(source),
       mayBeOld: routers.views().every(lacksTable),
-      score: event.isChange ? this.scoreOf(oldPath, event.path) : undefined,
+      score: event.isChange ? this.scoreOf(event, event.path) : undefined,
       usesRoles: this.usesRoles,
     });
     if (route.isMoreSpecific) this.compareWithCover(route);
@@ -103,14 +103,15 @@ export class ChangeReader {
     route.coverHops = cover.hops;
     if (route.displaced || !route.isLive || !this.wasUsual(source, id, path)) return;
     route.displaced = cover;
-    route.score = this.scoreOf(path, route.path);
+    route.score = this.scoreOf({ oldPrefixId: id, oldPath: path }, route.path);
   }
 
-  private scoreOf(oldPath: PathId, path: PathId): Score | undefined {
+  private scoreOf({ oldPrefixId, oldPath }: OldRoute, path: PathId): RouteChange['score'] {
     const { model } = this.context.knowledge;
     if (!model || !this.usesRoles) return undefined;
     const unit = model.facts.typicalDistance;
-    return { value: this.difference(oldPath, path) * unit, threshold: this.threshold.value * unit };
+    const value = this.difference(oldPath, path) * unit;
+    return { value, threshold: this.threshold.value * unit, oldPrefixId, oldPath };
   }
 
   /** In multiples of the typical distance; NaN if there is no model. */

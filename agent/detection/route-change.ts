@@ -42,6 +42,9 @@ export interface Score {
   threshold: number;
 }
 
+/** The route that a new one was scored against. */
+export type OldRoute = Pick<RouteEvent, 'oldPrefixId' | 'oldPath'>;
+
 /** What else was going on when a route came. */
 export interface Circumstances {
   /** The earlier route, if it was usual. An excuse rests only on what stood before the suspect. */
@@ -57,7 +60,7 @@ export interface Circumstances {
   /** It is from an archive that has not shown this peer's table; or not any peer's. */
   lacksTable: boolean;
   mayBeOld: boolean;
-  score: Score | undefined;
+  score: (Score & OldRoute) | undefined;
   /** False only to measure what BEAM adds. */
   usesRoles: boolean;
 }
@@ -211,18 +214,19 @@ export function exampleOf(
   event: RouteEvent,
   { paths, prefixes }: Rib,
   model: Model | undefined,
-  score: RouteChange['score'],
+  score: Score | undefined,
+  { oldPrefixId, oldPath }: OldRoute = event,
 ): ExampleChange {
-  const hasOld = event.oldPath !== NO_PATH;
+  const hasOld = oldPath !== NO_PATH;
   return {
     prefix: event.prefix.toString(),
     newPath: paths.format(event.path),
-    oldPrefix: hasOld ? prefixes.read(event.oldPrefixId).toString() : null,
-    oldPath: hasOld ? paths.format(event.oldPath) : null,
+    oldPrefix: hasOld ? prefixes.read(oldPrefixId).toString() : null,
+    oldPath: hasOld ? paths.format(oldPath) : null,
     score: score ? rounded(score.value) : null,
     threshold: score ? rounded(score.threshold) : null,
     comparison: model
-      ? comparePaths(model, hasOld ? paths.hops(event.oldPath) : [], paths.hops(event.path))
+      ? comparePaths(model, hasOld ? paths.hops(oldPath) : [], paths.hops(event.path))
       : null,
   };
 }

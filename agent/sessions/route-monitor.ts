@@ -2,7 +2,7 @@ import type { NlriList } from '../../proto/bgp/nlri.js';
 import type { Update } from '../../proto/bgp/update.js';
 import type { Family } from '../../proto/prefix.js';
 import type { Clock } from '../runtime/clock.js';
-import { NO_PATH, type PathId } from '../tables/path-store.js';
+import { NO_PATH } from '../tables/path-store.js';
 import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { BATCH_SIZE } from '../tables/read-ahead.js';
 import type { Rib } from '../tables/route-table.js';

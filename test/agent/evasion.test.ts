@@ -125,6 +125,7 @@ t.test('a forged part that comes again is not excused by its own earlier route',
   lab.announce(peer, ...ATTACKS.forged).wait(60);
   const codes = lab.loud.flatMap(({ evidence }) => evidence.map(({ code }) => code));
   t.same([codes.includes('more-specific'), codes.includes('same-path')], [true, false]);
+  t.equal(lab.loud[0].example.oldPrefix, PREFIX);
 });
 
 t.test(
