@@ -24,14 +24,18 @@ export function separation(high: ArrayLike<number>, low: ArrayLike<number>): num
   return wins / (high.length * low.length);
 }
 
-/** Projects vectors on their two main axes (principal components, by power iteration). */
-export function projectToPlane(vectors: ArrayLike<number>[]): [number, number][] {
+/** The vectors' coordinates on each of their main axes (principal components, by power iteration). */
+export function onMainAxes(vectors: ArrayLike<number>[], axes: number): number[][] {
   const size = vectors.at(0)?.length ?? 0;
   const mean = new Float64Array(size);
   for (const vector of vectors)
     for (let i = 0; i < size; i++) mean[i] += vector[i] / vectors.length;
   const rest = vectors.map((vector) => mean.map((centre, i) => vector[i] - centre));
-  const [first, second] = [takeMainAxis(rest, size), takeMainAxis(rest, size)];
+  return Array.from({ length: axes }, () => takeMainAxis(rest, size));
+}
+
+export function projectToPlane(vectors: ArrayLike<number>[]): [number, number][] {
+  const [first, second] = onMainAxes(vectors, 2);
   return first.map((x, i) => [x, second[i]]);
 }
 

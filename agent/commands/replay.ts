@@ -6,6 +6,7 @@ import { atLeast, SCOPES, SEVERITIES } from '../alarms/alarm.js';
 import { alarmBrief } from '../alarms/wording.js';
 import { readRootKey } from '../model-updates/root-key.js';
 import { loadRpkiExport } from '../rpki/export-file.js';
+import { collectSeldom } from '../runtime/garbage.js';
 import { commandLog } from '../runtime/log.js';
 import { loadModel } from '../scoring/load-model.js';
 import { Replay, type ReplaySummary } from '../sources/replay.js';
@@ -41,6 +42,7 @@ export function addReplayCommand(parser: Argv): void {
     async (argv) => {
       const config = configFrom(argv, { useSystemFile: false });
       const { file, trust } = config.model;
+      collectSeldom();
       const replay = new Replay(config, commandLog);
       if (file !== undefined && trust !== undefined)
         replay.pipeline.knowledge.model = await loadModel(file, {

@@ -18,3 +18,8 @@ export function collectGarbage(kind: 'minor' | 'major'): void {
   if (kind === 'minor') collector({ type: 'minor' });
   else collector();
 }
+
+/** For a command that ends by itself: the heap may grow further between collections than the service's. */
+export function collectSeldom(): void {
+  setFlagsFromString('--heap-growing-percent=200');
+}

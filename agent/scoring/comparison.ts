@@ -1,5 +1,5 @@
 import { RELATIONSHIP_NAMES } from '../../proto/bundle/topology.js';
-import { projectToPlane, rounded } from '../../proto/statistics.js';
+import { onMainAxes, rounded } from '../../proto/statistics.js';
 import type { Comparison, Hop } from '../alarms/comparison.js';
 import type { Model } from './model.js';
 
@@ -13,11 +13,14 @@ export function comparePaths(model: Model, oldPath: number[], newPath: number[])
     const role = model.role(asn);
     return role ? [{ asn, ...role }] : [];
   });
-  const plane = projectToPlane(roles.map(({ vector }) => vector));
+  const [across] = onMainAxes(
+    roles.map(({ vector }) => vector),
+    1,
+  );
   const places = new Map(
     roles.map(({ asn, level }, i): [number, Hop['place']] => [
       asn,
-      [rounded(plane[i][0]), rounded(level)],
+      [rounded(across[i]), rounded(level)],
     ]),
   );
   const describe = (asn: number, i: number, path: number[]): Hop => ({

@@ -102,7 +102,12 @@ export class Column {
     // It may have been emptied, and filled again as a hash table, since the last batch.
     if (values) copied.set(values.subarray(first, end));
     else for (let id = first; id < end; id++) copied[id - first] = this.get(id);
-    for (let i = 0; i < end - first; i++) if ((copied[i] & bits) !== 0) ids.push(first + i);
+    copied.fill(0, Math.max(0, end - first));
+    // A sweep finds one entry in hundreds, so they are passed over in fours.
+    for (let i = 0; i < BATCH; i += 4) {
+      if (((copied[i] | copied[i + 1] | copied[i + 2] | copied[i + 3]) & bits) === 0) continue;
+      for (let k = i; k < i + 4; k++) if ((copied[k] & bits) !== 0) ids.push(first + k);
+    }
     return ids;
   }
 

@@ -36,6 +36,8 @@ export function isUsualPath(
   if (paths.isMarked(path)) return true;
   const count = paths.readHops(path, hops, start);
   for (let i = 1; i < count; i++) {
+    // A usual transit is learnt with its link, so one look-up answers for both.
+    if (knowledge.baseline.hasTransit(i > 1 ? hops[i - 2] : 0, hops[i - 1], hops[i])) continue;
     if (isNewLink(hops[i - 1], hops[i], knowledge)) return false;
     if (i > 1 && isNewValley(hops[i - 2], hops[i - 1], hops[i], knowledge)) return false;
   }

@@ -33,7 +33,7 @@ const NOT_HEARD_OF =
 /** How long a route must stand before it has become usual. */
 const USUAL_AFTER: Record<Severity, number> = { info: DAY, warning: DAY, critical: 7 * DAY };
 /** Time and a session's state change an incident too, so the operator's are often looked at unasked. */
-const CHECK_INTERVAL: Record<Severity, number> = { info: 10 * MINUTE, warning: 30, critical: 10 };
+const CHECK_INTERVAL: Record<Severity, number> = { info: 30 * MINUTE, warning: 30, critical: 10 };
 const UPDATE_INTERVAL = 5 * MINUTE;
 const STORE_INTERVAL = 2;
 /** Bounds one check: it looks each prefix up in each view. */
