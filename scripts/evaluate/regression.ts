@@ -93,9 +93,11 @@ export function fitRises(samples: Sample[], budgets: Budget[]): Rises {
       if (sample.attack) merit += IMPORTANCE[sample.attack.kind] / attacks;
       else used[budgetOf(sample)] += 1 / budgets[budgetOf(sample)].alarms;
     }
+    // Most of the noise is there at any price, so only its side of the budget says where to go.
+    const step = 2 ** (1 - attempt / ATTEMPTS);
     used.forEach((share, i) => {
       merit -= 5 * Math.max(0, share - 1);
-      prices[i] *= Math.max(0.5, share) ** 2;
+      prices[i] *= share > 1 ? step : 1 / step;
     });
     if (merit > best.merit) best = { merit, rises };
   }
