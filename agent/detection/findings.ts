@@ -110,11 +110,11 @@ export const FINDINGS = {
   'no-model': set(-3, 'The feed alone knows few of the links that exist.'),
   'neighbour-roles': speaksFor(
     'A new provider resembles the old ones.',
-    along('typical distances', 0.2, 0.4, 0.6, 0.9),
+    along('typical distances', 0.6, 0.8, 0.9, 1, 1.1),
   ),
   'customer-roles': speaksFor(
     'A new customer resembles the old ones.',
-    along('typical distances', 0.15, 0.3, 0.5, 0.8),
+    along('typical distances', 0.6, 0.8, 0.9, 1, 1.1),
   ),
   prepended: circumstantial(
     speaksAgainst('A backup link is made unattractive.', along('more repeats', 0, 1, 3)),

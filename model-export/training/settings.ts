@@ -9,7 +9,7 @@ export interface Settings {
   globalRate: number;
   /** The weight of the hierarchy term against proximity in the loss. */
   hierarchyWeight: number;
-  /** The least value of l, whose mean is 1, so that no dimension dies. */
+  /** The least value of l, whose mean is 1. A freer l favours a few dimensions, and the seed picks them. */
   proximityFloor: number;
   /** Negatives of a provider link that are the link reversed; they teach the hierarchy. */
   reversedNegatives: number;
@@ -26,8 +26,8 @@ export const DEFAULT_SETTINGS: Settings = {
   rate: 0.03,
   globalRate: 0.1,
   hierarchyWeight: 0.7,
-  proximityFloor: 0.5,
-  reversedNegatives: 3,
-  uniformNegatives: 5,
+  proximityFloor: 0.99,
+  reversedNegatives: 1,
+  uniformNegatives: 1,
   leastDraws: 16,
 };

@@ -20,12 +20,15 @@ t.setTimeout(3_600_000);
 const largestGap = (a, b) =>
   a.reduce((most, value, i) => Math.max(most, Math.abs(value - b[i])), 0);
 
+/** A low floor lets l move far enough to be compared. */
+const SETTINGS = { ...DEFAULT_SETTINGS, proximityFloor: 0.5 };
+
 /** Runs the same batches on both back ends. */
 async function compare(t, links, batches, batch) {
-  const graph = buildTrainingGraph(buildTopology(links), DEFAULT_SETTINGS);
+  const graph = buildTrainingGraph(buildTopology(links), SETTINGS);
   const [cpu, gpu] = [
-    createCpuTrainer(graph, DEFAULT_SETTINGS, 1),
-    await createGpuTrainer(graph, DEFAULT_SETTINGS, await findGpu()),
+    createCpuTrainer(graph, SETTINGS, 1),
+    await createGpuTrainer(graph, SETTINGS, await findGpu()),
   ];
   t.teardown(() => Promise.all([cpu.close(), gpu.close()]));
   const start = await cpu.parameters();
@@ -72,7 +75,7 @@ t.test(
     const folder = scratchFolder();
     const [keys, asRel] = [
       join(folder, 'keys'),
-      writeScratch('as-rel', new ToyInternet(120, 12).asRelationships()),
+      writeScratch('as-rel', new ToyInternet(400, 30).asRelationships()),
     ];
     await trainer('keygen', '--out', keys);
     const outcomes = async (device, log) => {

@@ -26,7 +26,10 @@ const { parameters, training } = await trained();
 t.test('x, l and r are all learnt, and a seed repeats', async (t) => {
   const { x, l, r } = parameters;
   t.ok(training.losses.at(-1) < training.losses[0] / 2);
-  t.ok(Math.max(...l) - Math.min(...l) > 0.1 && Math.min(...l) >= DEFAULT_SETTINGS.proximityFloor);
+  const freeShares = [...l].map(
+    (weight) => (weight - DEFAULT_SETTINGS.proximityFloor) / (1 - DEFAULT_SETTINGS.proximityFloor),
+  );
+  t.ok(Math.max(...freeShares) - Math.min(...freeShares) > 0.2 && Math.min(...freeShares) >= 0);
   t.ok(Math.abs(Math.hypot(...r) - 1) < 1e-4);
   t.notSame((await trained({ epochs: 1 })).parameters.r, r);
   t.ok(Buffer.from((await trained()).parameters.x.buffer).equals(Buffer.from(x.buffer)));

@@ -56,6 +56,7 @@ function forgeryAt(
     owner !== undefined &&
     !route.originIsUsual &&
     (far === origin || hops.slice(0, places[0] + 1).includes(owner.asn));
+  const takesAll = !isNewOriginsAffair && moreSpecific(route);
   return {
     fault: 'link',
     kind: 'forged-path',
@@ -78,7 +79,7 @@ function forgeryAt(
       rpki?.attests(far, near) === false &&
         far === origin &&
         found('aspa-not-provider', `AS${far}'s ASPA does not name AS${near} as a provider.`),
-      !isNewOriginsAffair && moreSpecific(route),
+      takesAll,
       !owner &&
         !route.isDeclared &&
         found('nobodys-addresses', 'Nobody had announced these addresses.'),
@@ -89,7 +90,8 @@ function forgeryAt(
       // A valid origin is just what a forger copies, so only an invalid one counts.
       isInvalid(route.validity) && originValidity(route),
       strangeAs(near, model),
-      roleDifference(route, model),
+      // An honest more-specific is there to take another path than its cover.
+      !takesAll && roleDifference(route, model),
     ),
   };
 }

@@ -11,7 +11,7 @@ import type { RouteChange } from '../route-change.js';
 import { type Evidence, found, present } from '../suspicion.js';
 
 /** So many of an AS's neighbours stand for all, so that a large one is not close to everybody. */
-const MOST_COMPARED = 32;
+const MOST_COMPARED = 128;
 const MOST_REMEMBERED = 4096;
 
 /** Many routes come over one new link. */
