@@ -128,6 +128,18 @@ t.test('a forged part that comes again is not excused by its own earlier route',
   t.equal(lab.loud[0].example.oldPrefix, PREFIX);
 });
 
+t.test('a carrier of the cover does not excuse a stranger behind it', async (t) => {
+  const codesFor = (...tail) => {
+    const lab = new Lab({ model }).send(tablesOf()).wait(HOUR);
+    lab.announce(peer, PART, [peer.asn, ...tail]).wait(60);
+    return lab.alarms.flatMap(({ evidence }) => evidence.map(({ code }) => code));
+  };
+  const [, ...usual] = internet.path(peer.asn, victim);
+  t.has(codesFor(attacker, ...usual), { 0: 'new-link' });
+  t.notOk(codesFor(attacker, ...usual).includes('on-old-path'));
+  t.ok(codesFor(victim).includes('on-old-path'), 'unlike a shortcut to the origin');
+});
+
 t.test(
   'a link becomes usual by the hours that it has stood, in one spell or several',
   async (t) => {

@@ -57,6 +57,8 @@ function forgeryAt(
     !route.originIsUsual &&
     (far === origin || hops.slice(0, places[0] + 1).includes(owner.asn));
   const takesAll = !isNewOriginsAffair && moreSpecific(route);
+  // Whoever had the traffic before, the AS beyond the link would now get all of it.
+  const bringsStranger = takesAll && far !== origin && !displaced?.hops.includes(far);
   return {
     fault: 'link',
     kind: 'forged-path',
@@ -72,7 +74,8 @@ function forgeryAt(
         ? plausibility(near, far, model)
         : [found('no-model', 'Without a model, only the links of this feed are known.')]),
       ...(model && route.usesRoles ? newLinkRoles(near, far, model) : []),
-      displaced?.hops.includes(hops[first]) &&
+      !bringsStranger &&
+        displaced?.hops.includes(hops[first]) &&
         found('on-old-path', `AS${hops[first]} already carried this route.`),
       model?.sameOrganisation(near, far) &&
         found('same-organisation', 'Both ASes belong to one organisation.'),
