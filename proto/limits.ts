@@ -20,6 +20,7 @@ export const LIMITS = {
   pathWords: 240_000_000,
   trackedAlarms: 10_000,
   prefixesUnderAlarm: 1_000_000,
+  strangersPrefixesPerAlarm: 10_000,
   outsidePrefixes: 10_000,
   vrps: 5_000_000,
   aspas: 500_000,

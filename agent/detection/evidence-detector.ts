@@ -11,7 +11,7 @@ import { type DetectorContext, PAPER_KEY } from './context.js';
 import type { Detector } from './detector.js';
 import { gatherEvidence } from './evidence/gather.js';
 import { rpkiInvalid } from './evidence/origin-validity.js';
-import { isUsualRoute } from './evidence/usual-route.js';
+import { isRightful, isUsualPath } from './evidence/usual-route.js';
 import { type Experiment, SHIPPED } from './experiment.js';
 import { IncidentTracker, type Judgement } from './incidents/incident-tracker.js';
 import { Learning, type TableTrust } from './learning.js';
@@ -143,12 +143,25 @@ export class EvidenceDetector implements Detector {
 
     const isOuter = !way.isInside && event.prefix.length > 0;
     let trust: Trust = isStanding ? 'whole' : tableTrust;
-    if (trust === 'none' && isOuter && isUsualRoute(event, rib.paths, knowledge)) trust = 'usual';
+    if (trust === 'none' && isOuter && isRightful(event, rib.paths, knowledge)) {
+      if (isUsualPath(event.path, way.start, rib.paths, knowledge)) trust = 'usual';
+      else if (this.overflows(event)) return;
+    }
     if (trust === 'usual' && !isAlarmed) this.reader.noteUsual(event);
     const judgement = this.judgeRoute(event, trust);
     if (judgement?.verdict) this.report(judgement, judgement.verdict);
     if (this.incidents.mayBeRefuted(event, judgement?.verdict)) this.reconsider(prefixId);
     if (isOuter && !isStanding) this.learn(event, trust, judgement);
+  }
+
+  /** Counts a route that would only add to a huge alarm among strangers. Returns whether it is one. */
+  private overflows(event: RouteEvent): boolean {
+    const { overflow } = this.incidents;
+    const incident = overflow.incidentOf(event);
+    if (!incident || !this.rules.network.isAmongStrangers(event, this.context.rib.paths))
+      return false;
+    overflow.count(incident, event);
+    return true;
   }
 
   /** Undefined for a route that no rule concerns, and against which no evidence is to be gathered. */

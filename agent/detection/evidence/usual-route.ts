@@ -9,8 +9,8 @@ import { isNewValley } from './valley.js';
 
 const hops = new Uint32Array(LIMITS.pathLength);
 
-/** Whether origin, links and valleys are all usual. Nearly every route is, and allocates nothing. */
-export function isUsualRoute(
+/** Whether the origin is usual, and nothing signed speaks against the route. It allocates nothing. */
+export function isRightful(
   { prefix, prefixId, path, way, oldPath, oldPrefixId }: RouteEvent,
   paths: PathStore,
   knowledge: Knowledge,
@@ -21,9 +21,7 @@ export function isUsualRoute(
   const keepsOrigin =
     oldPrefixId === prefixId && oldPath !== NO_PATH && paths.origin(oldPath) === origin;
   if (rpki && !keepsOrigin && isInvalid(rpki.validate(prefix, origin))) return false;
-  if (rpki?.aspaCount && findAspaViolation(rpki, hops, paths.readHops(path, hops, way.start)))
-    return false;
-  return isUsualPath(path, way.start, paths, knowledge);
+  return !(rpki?.aspaCount && findAspaViolation(rpki, hops, paths.readHops(path, hops, way.start)));
 }
 
 /** Whether an outer path's links and valleys are usual. The answer yes is kept as the path's mark. */

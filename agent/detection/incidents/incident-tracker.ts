@@ -19,6 +19,7 @@ import { Assessment } from './assessment.js';
 import { Grouping } from './grouping.js';
 import type { Incident } from './incident.js';
 import { type ClearedRoute, Lifecycle } from './lifecycle.js';
+import { Overflow } from './overflow.js';
 import { IncidentRegister } from './register.js';
 
 /** The views of one UPDATE, on one router or several, arrive apart and in any order. */
@@ -34,6 +35,7 @@ export interface Judgement {
 /** Puts verdicts into incidents, and follows their routes as they come and go. */
 export class IncidentTracker {
   readonly register: IncidentRegister;
+  readonly overflow: Overflow;
   private readonly grouping: Grouping;
   private readonly assessment: Assessment;
   private readonly lifecycle: Lifecycle;
@@ -48,7 +50,14 @@ export class IncidentTracker {
     this.register = new IncidentRegister(context);
     this.grouping = new Grouping(context, this.register);
     this.assessment = new Assessment(context, experiment);
-    this.lifecycle = new Lifecycle(context, this.register, this.grouping, this.assessment);
+    this.overflow = new Overflow(context, this.register, this.assessment);
+    this.lifecycle = new Lifecycle(
+      context,
+      this.register,
+      this.grouping,
+      this.assessment,
+      this.overflow,
+    );
   }
 
   /** Returns the incident that the route has joined, if it is worth one. */
@@ -70,6 +79,7 @@ export class IncidentTracker {
     record.isNews ||= verdict.urgent && !incident.prefixes.has(prefixId);
     if (event.cause === 'change' && !incident.standing.has(prefixId)) incident.noteArrival(now);
     this.register.include(incident, prefixId, verdict);
+    this.overflow.noteJoined(incident, prefixId);
     if (isShown) record.listFirst(route.prefix.toString());
     if (verdict.urgent)
       incident.urgentAt = Math.min(
@@ -247,6 +257,7 @@ export class IncidentTracker {
     if (now >= this.nextExpiryAt) {
       this.nextExpiryAt = now + MINUTE;
       this.grouping.expire();
+      this.overflow.expire();
     }
     if (this.losses !== this.context.rib.losses) this.checkStanding();
     this.losses = this.context.rib.losses;

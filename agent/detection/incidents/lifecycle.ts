@@ -10,6 +10,7 @@ import { validityOf } from '../route-change.js';
 import type { Assessment } from './assessment.js';
 import type { Grouping } from './grouping.js';
 import { type Incident, ROUTE_GONE, ROUTER_GONE } from './incident.js';
+import type { Overflow } from './overflow.js';
 import { isLoneOddity, isMilder, type Present, PresentReader } from './present.js';
 import type { IncidentRegister } from './register.js';
 
@@ -48,6 +49,7 @@ export class Lifecycle {
     private readonly register: IncidentRegister,
     private readonly grouping: Grouping,
     private readonly assessment: Assessment,
+    private readonly overflow: Overflow,
   ) {
     this.reader = new PresentReader(context, assessment);
   }
@@ -100,7 +102,7 @@ export class Lifecycle {
           this.weigh(incident, oldest.prefix);
         const interval = CHECK_INTERVAL[incident.isOurs ? alarm.severity : 'info'];
         checkAt(Math.min(now + interval, now < weighAt ? weighAt : Infinity));
-      } else if (incident.standing.size > 0) checkAt(now + 1);
+      } else if (incident.standing.size > 0 || this.overflow.refill(incident)) checkAt(now + 1);
       else incident.on('routes-gone', now);
     }
     if (incident.state === 'fading') {

@@ -5,6 +5,7 @@ import { sendsOnlyItsCone } from '../../sessions/role.js';
 import type { NeighbourRoles } from '../../sessions/roles.js';
 import type { RouteEvent, RouteRun } from '../../sessions/route-event.js';
 import type { Way } from '../../sessions/way.js';
+import type { PathStore } from '../../tables/path-store.js';
 import { PrefixMap } from '../../tables/prefix-map.js';
 import type { Route } from '../route-change.js';
 import type { Suspicion } from '../suspicion.js';
@@ -27,6 +28,17 @@ export class DeclaredNetwork {
   /** A quick test, made on every route, of whether a declared rule or a role could apply to it. */
   concerns({ prefix, way }: RouteEvent): boolean {
     return this.concernsWay(way) || prefix.isTooShort || this.own.match(prefix) !== undefined;
+  }
+
+  /** No rule concerns the route, and no suspicion against it could. */
+  isAmongStrangers(event: RouteEvent, paths: PathStore): boolean {
+    const isNear = (asn: number): boolean =>
+      this.isOwnAs(asn) || this.config.watchedAses.includes(asn) || this.roles.has(asn, 'customer');
+    return (
+      !this.concerns(event) &&
+      this.watched.match(event.prefix) === undefined &&
+      !paths.hops(event.path).some(isNear)
+    );
   }
 
   /** False if none of these routes is concerned or watched. */
