@@ -116,7 +116,10 @@ t.test('innocent changes', async (t) => {
     quiet(settled().announce(peer, PART, [...internet.path(peer.asn, victim), 4_100_000_000])),
     'a customer behind the owner',
   );
-  t.ok(quiet(settled().announce(peer, PREFIX, [peer.asn, regionals[3], victim])), 'a new provider');
+  t.ok(
+    quiet(settled().announce(peer, PREFIX, [peer.asn, regionals[8], victim])),
+    'a new provider that resembles the old one',
+  );
   t.ok(
     quiet(settled().announce(peer, PREFIX, [...internet.path(peer.asn, victim), victim])),
     'prepending',
@@ -151,6 +154,11 @@ t.test('innocent changes', async (t) => {
 });
 
 t.test('a forged origin', async (t) => {
+  t.match(
+    settled().announce(peer, PREFIX, [peer.asn, regionals[3], victim]).wait(60).loud,
+    [{ kind: 'forged-path', severity: 'warning', responsible: [regionals[3], victim] }],
+    "behind a network that is nothing like the origin's provider",
+  );
   t.match(
     settled()
       .announce(peer, PART, [...HIJACK, victim])

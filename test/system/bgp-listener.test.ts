@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
 import t from 'tap';
 import { databasePath, openDatabase } from '../../agent/store/database.js';
 import { freePort, until } from '../../scripts/support/running-agent.js';
@@ -104,6 +105,8 @@ t.test('the feed means accepted routes, and its loss is no outage', async (t) =>
     /routes that you reject: needs pre-policy BMP on edge[^]*seen over BGP alone/,
   );
   t.equal((await agent.cli('sessions', '--json')).stdout, '');
+  // A prefix counts as announced once a check has seen it, and they are two seconds apart.
+  await setTimeout(4000);
   router.write(bgpUpdate({ withdraw: [MINE] }));
   t.match(await told('own-prefix-unannounced'), { prefixes: [MINE] });
   router.destroy();
