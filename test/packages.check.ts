@@ -112,7 +112,9 @@ async function trainReplayAndRun(t, bin, { stateDir = scratchFolder(), asUser = 
 
 async function installWithNpm(t, source) {
   const project = scratchFolder();
-  writeFileSync(join(project, 'package.json'), '{}');
+  // From version 12, npm builds and clones only what it is allowed to.
+  writeFileSync(join(project, 'package.json'), '{ "allowScripts": { "better-sqlite3": true } }');
+  writeFileSync(join(project, '.npmrc'), 'allow-git=root\n');
   // An unoptimised SQLite compiles in a quarter of the time.
   await sh('npm', ['install', source], project, { CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: '2' });
   t.notOk(existsSync(join(project, 'node_modules/webgpu')), 'the GPU package is left out');

@@ -51,7 +51,8 @@ export class UnitUnderSystemd {
   constructor(home: string, { edit = (unit) => unit, memoryGroup = '' }: UnitOptions = {}) {
     const paths = [
       `BindPaths=${home}`,
-      `BindReadOnlyPaths=${ROOT} ${dirname(process.execPath)}`,
+      // Some builds of Node keep their libraries beside `bin`.
+      `BindReadOnlyPaths=${ROOT} ${dirname(dirname(process.execPath))}`,
       `Environment=PATH=${process.env.PATH ?? ''}`,
     ];
     const unit = readFileSync(unitPath('beamwatch.service'), 'utf8')

@@ -108,7 +108,7 @@ t.test(
       '--snmp-trap',
       `127.0.0.1:${snmp}`,
     );
-    t.match(untrusted, { code: 1, stdout: /FAILED .*self-signed certificate\nok +snmp/ });
+    t.match(untrusted, { code: 1, stdout: /FAILED .*self-signed certificate.*\nok +snmp/ });
     t.match(await linesWith(traps, 'TEST', 1), [/Kind.0 = STRING: test/]);
   },
 );
