@@ -22,11 +22,12 @@ import {
 import { ExportDigest } from './export-digest.js';
 import { PeerView, type RouterKind, Session, type SessionState, type Site } from './session.js';
 import { Mirror } from './mirror.js';
-import { sendsOnlyItsCone, takesOnlyOurCone } from './role.js';
+import { sendsOnlyItsCone } from './role.js';
 import type { NeighbourRoles } from './roles.js';
 import type { RouteMonitor } from './route-monitor.js';
 import { SessionTable } from './session-table.js';
 import { LATE_START } from './table-dump.js';
+import { isInternet, isWatched } from './watched-views.js';
 
 /** The outside view sends no tables, so a route that may have ended unseen is believed this long. */
 export const OUTSIDE_MEMORY = DAY;
@@ -220,9 +221,10 @@ export class Router implements Site {
 
   /** A collector's peers are nothing to the operator, so they have no role. */
   assignRole(session: Session): void {
-    if (this.kind === 'router' && this.isInternet(session)) this.context.roles.assign(session);
+    if (this.kind === 'router' && isInternet(session, this.context.policy))
+      this.context.roles.assign(session);
     for (const source of session.views.values()) {
-      source.watched = this.watches(session, source.view);
+      source.watched = isWatched(session, source.view, this.context);
       if (source.watched) continue;
       source.hasGaps ||= source.table.routes > 0;
       source.withdrawAll();
@@ -408,36 +410,16 @@ export class Router implements Site {
   }
 
   private addView(session: Session, view: View): PeerView {
-    const source = new PeerView(session, view, this.watches(session, view), this.context.rib);
+    const source = new PeerView(
+      session,
+      view,
+      isWatched(session, view, this.context),
+      this.context.rib,
+    );
     if (this.kind === 'router') source.beginDump(this.context.clock.now);
     session.views.set(view, source);
     if (view === 'loc-rib' || session.isStandIn) this.assignRole(session);
     this.context.views = undefined;
     return source;
-  }
-
-  private isInternet({ peer: { vrf, vrfName } }: Session): boolean {
-    return (
-      vrf === undefined || this.context.policy.vrfs.some((name) => name === vrf || name === vrfName)
-    );
-  }
-
-  private watches(session: Session, view: View): boolean {
-    if (!this.isInternet(session)) return false;
-    if (!view.startsWith('out')) return true;
-    const {
-      policy: { adjRibOut },
-      roles: { network },
-    } = this.context;
-    if (session.peer.isOverBgp) return true;
-    if (network.ases.length === 0) return adjRibOut === true;
-    // Customers and members may be sent anything, so their copies of the table are not kept.
-    const { roles } = session;
-    const isRestricted =
-      !network.isRouteServer && (takesOnlyOurCone(roles[4]) || takesOnlyOurCone(roles[6]));
-    return (
-      view === 'out-post-policy' &&
-      (isRestricted ? adjRibOut !== false : roles[4].name === 'unknown' && adjRibOut === true)
-    );
   }
 }
