@@ -5,17 +5,11 @@ import type { PeerView } from '../sessions/session.js';
 import { sendsOnlyItsCone } from '../sessions/role.js';
 import type { RouteEvent } from '../sessions/route-event.js';
 import { NO_PATH, type PathId } from '../tables/path-store.js';
-import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
+import type { PrefixId } from '../tables/prefix-index.js';
 import type { DetectorContext } from './context.js';
 import { isUsualPath } from './evidence/usual-route.js';
 import { PrefixHistory } from './prefix-history.js';
-import {
-  describeChange,
-  routeBefore,
-  type RouteChange,
-  routeOf,
-  type OldRoute,
-} from './route-change.js';
+import { describeChange, routeBefore, type RouteChange, type OldRoute } from './route-change.js';
 
 const START_THRESHOLD = 1;
 /** A full table has about ten. */
@@ -93,17 +87,16 @@ export class ChangeReader {
   private compareWithCover(route: RouteChange): void {
     const { rib, knowledge, routers } = this.context;
     const { source, prefix } = route;
-    const orStale = source.dump(prefix.family).running;
-    const id = source.table.closestCover(prefix, orStale);
-    if (id === NO_PREFIX) return;
-    const path = source.table.anyPath(id, orStale);
-    const { start } = routers.ways.read(source, path, prefix.family);
-    if (start === rib.paths.length(path)) return;
-    const cover = routeOf(rib.prefixes.read(id), path, start, rib, knowledge);
-    route.coverHops = cover.hops;
-    if (route.displaced || !route.isLive || !this.wasUsual(source, id, path)) return;
+    const held = source.coverOf(prefix);
+    if (!held) return;
+    const old = { oldPrefixId: held.id, oldPath: held.path };
+    const { start } = routers.ways.read(source, held.path, prefix.family);
+    const cover = routeBefore(old, start, rib, knowledge);
+    route.coverHops = cover?.hops;
+    if (!cover || route.displaced || !route.isLive || !this.wasUsual(source, held.id, held.path))
+      return;
     route.displaced = cover;
-    route.score = this.scoreOf({ oldPrefixId: id, oldPath: path }, route.path);
+    route.score = this.scoreOf(old, route.path);
   }
 
   private scoreOf({ oldPrefixId, oldPath }: OldRoute, path: PathId): RouteChange['score'] {

@@ -42,7 +42,7 @@ export interface Score {
   threshold: number;
 }
 
-/** The route that a new one was scored against. */
+/** The route that a new one is compared with. */
 export type OldRoute = Pick<RouteEvent, 'oldPrefixId' | 'oldPath'>;
 
 /** What else was going on when a route came. */
@@ -129,7 +129,7 @@ export function routeOf(
 }
 
 export function routeBefore(
-  { oldPath, oldPrefixId }: RouteEvent,
+  { oldPath, oldPrefixId }: OldRoute,
   start: number,
   rib: Rib,
   knowledge: Knowledge,

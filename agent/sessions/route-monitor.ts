@@ -199,11 +199,9 @@ export class RouteMonitor {
   }
 
   private findCover(event: RouteEvent): void {
-    const { source, prefix } = event;
-    // In a repeated dump the cover may still be a stale route.
-    const orStale = source.dump(prefix.family).running;
-    event.oldPrefixId = source.table.closestCover(prefix, orStale);
-    if (event.oldPrefixId !== NO_PREFIX)
-      event.oldPath = source.table.anyPath(event.oldPrefixId, orStale);
+    const cover = event.source.coverOf(event.prefix);
+    if (!cover) return;
+    event.oldPrefixId = cover.id;
+    event.oldPath = cover.path;
   }
 }

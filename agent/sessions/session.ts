@@ -1,9 +1,9 @@
 import { type Families, familyBit, NO_FAMILIES } from '../../proto/bgp/message.js';
 import type { Peer, PeerDown, View } from '../../proto/feed/peer.js';
 import { mix } from '../../proto/hash.js';
-import type { Family } from '../../proto/prefix.js';
-import { NO_PATH } from '../tables/path-store.js';
-import type { PrefixId } from '../tables/prefix-index.js';
+import type { Family, Prefix } from '../../proto/prefix.js';
+import { NO_PATH, type PathId } from '../tables/path-store.js';
+import { NO_PREFIX, type PrefixId } from '../tables/prefix-index.js';
 import { type Rib, RouteTable } from '../tables/route-table.js';
 import type { ExportDigest } from './export-digest.js';
 import type { Mirror } from './mirror.js';
@@ -249,6 +249,13 @@ export class PeerView {
     this.isReported = false;
     this.carriedBefore |= this.carried;
     this.families = this.carried = NO_FAMILIES;
+  }
+
+  /** Its route to the closest cover of a prefix. In a repeated dump that may still be a stale one. */
+  coverOf(prefix: Prefix): { id: PrefixId; path: PathId } | undefined {
+    const orStale = this.dump(prefix.family).running;
+    const id = this.table.closestCover(prefix, orStale);
+    return id === NO_PREFIX ? undefined : { id, path: this.table.anyPath(id, orStale) };
   }
 
   dump(family: Family): TableDump {

@@ -338,7 +338,7 @@ export class IncidentTracker {
       responsible: verdict.suspects,
       summary: verdict.findings[0].text,
       evidence: verdict.findings,
-      example: exampleOf(event, rib, knowledge.model, route.score, route.score ?? event),
+      example: exampleOf(event, rib, knowledge.model, route.score, route.score),
       rpki: knowledge.rpki ? route.validity : null,
       allowedBy: verdict.allowedBy,
       customer: verdict.customer,
